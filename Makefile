@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FOLDERS := algorithms config tasks flows deployments
+
+.PHONY: install demo test lint types imports
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/floeline demo
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow an editable install, so it reads the folders through links that spell the package's name.
+types: install
+	mkdir -p build/typing/floeline
+	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typing/floeline/$$folder; done
+	cd build/typing && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml $(FOLDERS:%=-p floeline.%)
+
+imports: install
+	$(BIN)/lint-imports

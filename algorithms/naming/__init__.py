@@ -1,0 +1,1 @@
+"""Private: names for classes."""

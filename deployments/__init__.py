@@ -1,0 +1,1 @@
+"""Private: ways to start a flow. The command line is the public part."""

@@ -1,0 +1,1 @@
+"""Where work runs: the Prefect server and the Dask cluster."""

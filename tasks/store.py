@@ -1,0 +1,106 @@
+"""The stage store: one zarr dataset for each stage and key, at any fsspec URL.
+
+Every attempt writes a folder of its own, `STAGE/KEY/ATTEMPT.zarr`, and ends by writing its completion mark.
+So writers need neither locks nor renames, which object stores lack, and never meet in one file.
+"""
+
+import hashlib
+import json
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from floeline.tasks import urls
+from floeline.tasks.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from floeline.config._compute import ComputeSettings
+    from floeline.tasks.grid import Grid
+    from floeline.tasks.writer import Writer
+
+FORMAT_VERSION = 1
+MARK = ".complete"
+ATTACHMENTS = "files"
+
+
+def key_of(*parts: Any) -> str:
+    """A hash of plain JSON values."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A reference to a dataset in the store: what tasks pass to each other in place of pixels."""
+
+    key: str
+    url: str
+
+    @cached_property
+    def attrs(self) -> dict[str, Any]:
+        """The dataset's attributes, without the cost of opening it."""
+        return dict(json.loads(urls.read(f"{self.url}/.zattrs")))
+
+    @cached_property
+    def grid(self) -> "Grid":
+        from floeline.tasks.grid import Grid
+
+        return Grid.from_json(self.attrs["grid"])
+
+    def open(self, chunk: int | None = None) -> "xr.Dataset":
+        """The dataset, lazily: in square Dask chunks, or with no Dask, to read windows, if `chunk` is None."""
+        import xarray as xr
+
+        dataset = xr.open_zarr(self.url, chunks=None, consolidated=True, mask_and_scale=False, zarr_format=2)
+        if chunk is None:
+            return dataset
+        chunks = {name: chunk if name in ("y", "x") else -1 for name in dataset.dims}
+        return dataset.chunk(chunks, token=f"{self.url}-{uuid.uuid4().hex}")
+
+    def attachment(self, name: str) -> bytes:
+        """One of the files named in the attribute `attachments`."""
+        return urls.read(f"{self.url}/{ATTACHMENTS}/{name}")
+
+
+@dataclass(frozen=True)
+class Store:
+    url: str
+
+    def find(self, stage: str, key: str) -> Stored | None:
+        """The oldest dataset with this key that has its mark and still has all its files."""
+        folder = urls.join(self.url, stage, key)
+        sizes = urls.sizes(folder)
+        for attempt in sorted(name.removesuffix(f"/{MARK}") for name in sizes if name.endswith(f"/{MARK}")):
+            try:
+                mark = json.loads(urls.read(f"{folder}/{attempt}/{MARK}"))
+                version, files = mark["format_version"], mark["files"].items()
+            except (FileNotFoundError, ValueError, KeyError, TypeError):
+                continue
+            if version > FORMAT_VERSION:
+                raise InputError(f"{folder} has store format {version}, which needs a newer Floeline")
+            if all(sizes.get(f"{attempt}/{name}") == size for name, size in files):
+                return Stored(key, f"{folder}/{attempt}")
+        return None
+
+    @contextmanager
+    def write(self, stage: str, key: str, compute: "ComputeSettings") -> Iterator["Writer"]:
+        """A writer whose dataset counts once the block ends well, and is removed if it does not."""
+        from floeline.tasks.writer import Writer
+
+        attempt = f"{time.time_ns() // 1_000_000:011x}{uuid.uuid4().hex[:6]}.zarr"
+        writer = Writer(key, urls.join(self.url, stage, key, attempt), compute)
+        writer.attrs |= {"floeline_format": FORMAT_VERSION, "stage": stage, "key": key}
+        try:
+            yield writer
+            writer.finish()
+            mark = {"format_version": FORMAT_VERSION, "files": urls.sizes(writer.url)}
+            urls.write(f"{writer.url}/{MARK}", json.dumps(mark).encode())
+        except BaseException:
+            with suppress(OSError):
+                urls.remove(writer.url)
+            raise

@@ -1,0 +1,76 @@
+"""The one way in which a function on arrays is run over a scene in chunks."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+from uuid import uuid4
+
+import dask
+import dask.array as da
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from floeline.config._compute import ComputeSettings
+
+
+def compute(settings: ComputeSettings, *lazy: Any) -> tuple[Any, ...]:
+    """Run Dask graphs on this process's threads.
+
+    A cluster gets whole stages and never chunks, so a stage must not reach for the cluster that it runs on.
+    """
+    return tuple(dask.compute(*lazy, scheduler="threads", num_workers=settings.threads))
+
+
+def map_tiles(
+    function: Callable[..., NDArray[Any]],
+    arrays: Sequence[da.Array],
+    *,
+    halo: int,
+    dtype: DTypeLike,
+    layers: int,
+) -> da.Array:
+    """Apply `function(origin, *tiles)` to every chunk with its halo, and give a (layer, y, x) array.
+
+    The arrays are (y, x) or (band, y, x), on one grid and chunked alike. `origin` is the scene's row and column of
+    the tile's first pixel. A tile stops at the scene's edge, with no padding, so the function sees the same edge
+    as it would in the whole scene. It returns (layer, y, x) for the whole tile.
+    """
+    flat = [array.ndim == 2 for array in arrays]
+    chunks = arrays[0].chunks[-2:]
+    # Dask takes a halo from the next chunk only, so chunks thinner than the halo are merged for the time being.
+    wide = [_at_least(sizes, halo) for sizes in chunks]
+    depths = [halo if len(sizes) > 1 else 0 for sizes in wide]
+    starts = [np.cumsum((0, *sizes)) for sizes in wide]
+    stacks = [(array[None] if array.ndim == 2 else array).rechunk((-1, *wide)) for array in arrays]
+
+    def on_tile(*tiles: NDArray[Any], block_id: tuple[int, int, int]) -> NDArray[Any]:
+        (top, bottom), (left, right) = (edges[i : i + 2] for edges, i in zip(starts, block_id[1:], strict=True))
+        origin = (max(0, int(top) - depths[0]), max(0, int(left) - depths[1]))
+        result = function(origin, *(tile[0] if is_flat else tile for tile, is_flat in zip(tiles, flat, strict=True)))
+        core = result[:, top - origin[0] : bottom - origin[0], left - origin[1] : right - origin[1]]
+        return np.ascontiguousarray(core, dtype)
+
+    mapped = da.map_overlap(
+        on_tile,
+        *stacks,
+        depth=[{0: 0, 1: depths[0], 2: depths[1]}] * len(stacks),
+        boundary="none",
+        trim=False,
+        align_arrays=False,
+        allow_rechunk=False,
+        chunks=((layers,), *wide),
+        meta=np.empty((0, 0, 0), dtype),
+        name=f"tile-{uuid4().hex}",
+    )
+    return mapped.rechunk((-1, *chunks))
+
+
+def _at_least(sizes: Sequence[int], least: int) -> tuple[int, ...]:
+    merged: list[int] = []
+    for size in sizes:
+        if merged and merged[-1] < least:
+            merged[-1] += size
+        else:
+            merged.append(size)
+    if len(merged) > 1 and merged[-1] < least:
+        merged[-2:] = [sum(merged[-2:])]
+    return tuple(merged)

@@ -1,0 +1,83 @@
+"""Filling one dataset of the stage store."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from numcodecs import Blosc
+
+from floeline.config._compute import ComputeSettings
+from floeline.tasks import urls
+from floeline.tasks.grid import Grid
+from floeline.tasks.store import ATTACHMENTS, Stored
+from floeline.tasks.tiling import compute
+
+_COMPRESSOR = Blosc("lz4", 5, Blosc.BITSHUFFLE)
+
+# Attachments lie inside the zarr group on purpose. The filter is global because `catch_warnings` is not thread-safe.
+warnings.filterwarnings("ignore", f"Object at {ATTACHMENTS} is not recognized")
+
+
+class Writer:
+    """Takes variables, attributes and attached files, in any order."""
+
+    def __init__(self, key: str, url: str, settings: ComputeSettings) -> None:
+        self.key, self.url, self._settings = key, url, settings
+        self.attrs: dict[str, Any] = {"Conventions": "CF-1.10", "notes": [], "warnings": [], "attachments": []}
+        """Plain JSON values. `notes` are logged; `warnings` also reach the summary and the report."""
+        self._grid: Grid | None = None
+
+    def place(self, grid: Grid) -> None:
+        """Say, before adding variables, which grid the dimensions y and x are on."""
+        self._grid = grid
+        self.attrs["grid"] = grid.to_json()
+
+    def add(self, variables: xr.Dataset) -> None:
+        """Compute and write variables in one pass. A variable that is there already is overwritten."""
+        variables = self._georeferenced(variables.drop_encoding())
+        present = set(zarr.open_group(self.url, mode="a", zarr_format=2, use_consolidated=False).array_keys())
+        encoding = {}
+        for name, variable in variables.variables.items():
+            if name not in present and variable.dtype.kind in "biuf":
+                fill = np.nan if variable.dtype.kind == "f" and name in variables.data_vars else None
+                encoding[name] = {"compressors": (_COMPRESSOR,), "_FillValue": fill}
+            variable.attrs.pop("_FillValue", None)
+        lazy = variables.to_zarr(
+            self.url, mode="a", zarr_format=2, encoding=encoding, compute=False, write_empty_chunks=True
+        )
+        compute(self._settings, lazy)
+
+    def attach(self, name: str, content: bytes | Path) -> None:
+        urls.write(f"{self.url}/{ATTACHMENTS}/{name}", content)
+        self.attrs["attachments"].append(name)
+
+    def so_far(self) -> Stored:
+        """What has been added, to read it back. It has no attributes yet."""
+        return Stored(self.key, self.url)
+
+    def finish(self) -> None:
+        group = zarr.open_group(self.url, mode="a", zarr_format=2, use_consolidated=False)
+        group.attrs.update(json.loads(json.dumps(self.attrs, allow_nan=False)))
+        zarr.consolidate_metadata(self.url, zarr_format=2)
+
+    def _georeferenced(self, variables: xr.Dataset) -> xr.Dataset:
+        """Add CF coordinates where the grid has them, so that GIS tools can place the dataset."""
+        grid = self._grid
+        if grid is None or grid.crs is None or grid.lattice is not None or not {"y", "x"} <= set(variables.dims):
+            return variables
+        if grid.transform[1] or grid.transform[3]:
+            return variables
+        import rioxarray  # noqa: F401 (registers the accessor)
+
+        x = grid.to_map(0.5, np.arange(grid.shape[1]) + 0.5)[0]
+        y = grid.to_map(np.arange(grid.shape[0]) + 0.5, 0.5)[1]
+        frame = xr.Dataset(coords={"y": y, "x": x}).rio.write_crs(grid.crs).rio.write_coordinate_system()
+        variables = variables.assign_coords(frame.coords).drop_encoding()
+        for variable in variables.data_vars.values():
+            if {"y", "x"} <= set(variable.dims):
+                variable.attrs["grid_mapping"] = "spatial_ref"
+        return variables

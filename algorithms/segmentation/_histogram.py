@@ -1,0 +1,150 @@
+"""The grey levels of a scene's first band, and models that label a pixel by its value alone."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floeline.algorithms._surface import MASKED
+from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+
+Domain = Literal["auto", "intensity", "amplitude", "db"]
+Doubles = NDArray[np.float64]
+
+DOMAINS = ("intensity", "amplitude", "db")
+MOST_CLASSES = 32
+MOST_VALUES = 2**18
+LEVELS = 1024
+TAIL = 5e-4
+"""The share of pixels clipped at each end, so that a few ships or dead pixels cannot claim a class."""
+
+
+def check_classes(classes: int) -> None:
+    if not 1 <= classes <= MOST_CLASSES or classes != int(classes):
+        raise ValueError(f"classes must be a whole number from 1 to {MOST_CLASSES}, not {classes}")
+
+
+def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def valid_patches(sample: Sample) -> list[Tile]:
+    """The patches that hold data; the overview if the lattice missed all of it."""
+    for tiles in (sample.patches, [sample.overview]):
+        if found := [tile for tile in tiles if np.isfinite(tile.filtered[0]).any()]:
+            return found
+    raise ValueError("there is nothing to segment: every pixel is masked")
+
+
+def sorted_values(sample: Sample) -> Floats:
+    """An even selection of the first band's valid pixels, rising."""
+    images = [patch.filtered[0] for patch in valid_patches(sample)]
+    values = np.concatenate([image[np.isfinite(image)] for image in images])
+    # An odd stride does not fall in step with the patches' width.
+    return np.sort(values[:: -(-len(values) // MOST_VALUES) | 1])
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Maps the intensities from `low` to `high` onto 0 to 1, evenly in `domain`, and clips the rest."""
+
+    domain: str
+    low: float
+    high: float
+
+    @classmethod
+    def spanning(cls, values: Floats, domain: str) -> "Scale":
+        """The scale of these sorted intensities, less their tails."""
+        if domain == "db" and values[-1] > 0:
+            darkest = np.searchsorted(values, np.float32(0), side="right")
+            # Values under the noise floor have no logarithm, and those just over it have an endless one.
+            floor = float(values[darkest + (len(values) - darkest) // 50]) if darkest else 0.0
+        else:
+            floor = 0.0 if domain == "amplitude" else -np.inf
+        tail = int(TAIL * len(values))
+        for cut in (tail, 0):
+            low, high = max(float(values[cut]), floor), float(values[-1 - cut])
+            if high > low and (domain != "db" or low > 0):
+                return cls(domain, low, high)
+        low, high = float(values[0]), float(values[-1])
+        return cls("intensity", low, high if high > low else low + max(abs(low), 1.0))
+
+    def _bend(self, intensity: Any) -> Any:
+        if self.domain == "intensity":
+            return intensity
+        return np.sqrt(intensity) if self.domain == "amplitude" else np.log(intensity)
+
+    def grey(self, intensity: NDArray[Any]) -> NDArray[Any]:
+        """From 0 to 1, in the precision given; NaN where the intensity is not finite."""
+        start, stop = float(self._bend(self.low)), float(self._bend(self.high))
+        grey = self._bend(np.clip(intensity, self.low, self.high))
+        grey -= start
+        grey /= stop - start
+        grey[np.isinf(intensity)] = np.nan
+        return np.clip(grey, 0, 1, out=grey)
+
+    def intensity(self, grey: Doubles) -> Doubles:
+        start, stop = self._bend(self.low), self._bend(self.high)
+        bent = start + np.asarray(grey, np.float64) * (stop - start)
+        if self.domain == "intensity":
+            return bent
+        return bent**2 if self.domain == "amplitude" else np.exp(bent)
+
+
+def natural_domain(sample: Sample, domain: str) -> str:
+    """Resolve "auto" to what the papers call grey: amplitude, or a picture's own values, which arrive as dB."""
+    check_choice("domain", domain, ("auto", *DOMAINS))
+    if domain != "auto":
+        return domain
+    return "amplitude" if sample.calibrated else "db"
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """The occupied grey levels, rising, each at the mean of its pixels, and their counts."""
+
+    scale: Scale
+    grey: Doubles
+    counts: Doubles
+
+    @classmethod
+    def of(cls, grey: NDArray[Any], scale: Scale, weights: Doubles | None = None, levels: int = LEVELS) -> "Histogram":
+        bins = np.minimum(grey * levels, levels - 1).astype(np.intp)
+        counts = np.bincount(bins, weights).astype(np.float64)
+        sums = np.bincount(bins, grey if weights is None else grey * weights)
+        return cls(scale, sums[counts > 0] / counts[counts > 0], counts[counts > 0])
+
+
+def histogram(sample: Sample, domain: str, levels: int = LEVELS) -> Histogram:
+    values = sorted_values(sample)
+    scale = Scale.spanning(values, natural_domain(sample, domain))
+    return Histogram.of(scale.grey(values), scale, levels=levels)
+
+
+def midpoints(values: Doubles) -> Doubles:
+    return (values[:-1] + values[1:]) / 2
+
+
+def centre_facts(scale: Scale, centres: Doubles) -> list[dict[str, Any]]:
+    return [{"centre_sigma0": float(centre), "domain": scale.domain} for centre in scale.intensity(centres)]
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """A pixel's class is the number of thresholds, in linear intensity, that it exceeds."""
+
+    thresholds: Doubles
+    classes: Sequence[Mapping[str, Any]]
+    halo: int = 0
+    layers: tuple[str, ...] = ("segment",)
+
+    def label(self, tile: Tile) -> dict[str, Codes]:
+        intensity = tile.filtered[0]
+        labels = np.zeros(intensity.shape, np.uint8)
+        for threshold in self.thresholds:
+            labels += (intensity > np.float32(threshold)).view(np.uint8)
+        labels[~np.isfinite(intensity)] = MASKED
+        return {"segment": labels}

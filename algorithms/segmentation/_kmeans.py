@@ -1,0 +1,62 @@
+"""K-means on the histogram, seeded by density and distance so that a rare class gets a centre of its own."""
+
+import numpy as np
+
+from floeline.algorithms._tile import Sample
+from floeline.algorithms.segmentation._histogram import (
+    Domain,
+    Doubles,
+    Histogram,
+    Thresholds,
+    centre_facts,
+    check_classes,
+    histogram,
+    midpoints,
+)
+
+NEEDS: tuple[str, ...] = ()
+SEED_LEVELS = 256
+MOST_ROUNDS = 500
+
+
+def seeds(levels: Histogram, classes: int) -> Doubles:
+    """The densest occupied level, then each time the level with the most density times distance to those chosen.
+
+    Density counts levels and not pixels: that is what lets a class with few pixels compete.
+    """
+    grey = Histogram.of(levels.grey, levels.scale, levels.counts, SEED_LEVELS).grey
+    if len(grey) <= classes:
+        grey = levels.grey
+    if len(grey) <= classes:
+        return grey
+    apart = np.abs(grey[:, None] - grey)
+    density = np.where(apart > 0, 1 / np.maximum(apart, 1 / SEED_LEVELS), 0).sum(axis=1)
+    chosen = [int(density.argmax())]
+    while len(chosen) < classes:
+        chosen.append(int((density * apart[chosen].min(axis=0)).argmax()))
+    return np.sort(grey[chosen])
+
+
+def centres(levels: Histogram, classes: int) -> Doubles:
+    """Lloyd's iteration. There are fewer centres than `classes` only if there are fewer levels."""
+    found = seeds(levels, classes)
+    counts = np.concatenate([[0], np.cumsum(levels.counts)])
+    sums = np.concatenate([[0], np.cumsum(levels.counts * levels.grey)])
+    for _ in range(MOST_ROUNDS):
+        cuts = np.concatenate([[0], np.searchsorted(levels.grey, midpoints(found)), [len(levels.grey)]])
+        sizes = np.diff(counts[cuts])
+        moved = np.divide(np.diff(sums[cuts]), sizes, out=found.copy(), where=sizes > 0)
+        if np.array_equal(moved, found):
+            break
+        found = moved
+    return found
+
+
+def nearest_centre(levels: Histogram, found: Doubles) -> Thresholds:
+    return Thresholds(levels.scale.intensity(midpoints(found)), centre_facts(levels.scale, found))
+
+
+def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto") -> Thresholds:
+    check_classes(classes)
+    levels = histogram(sample, domain)
+    return nearest_centre(levels, centres(levels, classes))

@@ -1,0 +1,212 @@
+"""Weighted means with Gaussian weights in distance, amplitude and gradient: the bilateral and total-variation filters.
+
+Speckle multiplies, so a range sigma is a multiple of the local noise: the window's mean amplitude times the
+coefficient of variation that the looks imply.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from floeline.algorithms._blocks import radius_of, trimmed
+from floeline.algorithms._fastmath import LOG2_E, f32, fma, kernel, rough_exp2
+from floeline.algorithms._tile import Floats
+from floeline.algorithms.speckle._amplitude import amplitude_variation, on_amplitude
+from floeline.algorithms.speckle._plan import Plan, pass_count, positive, run
+from floeline.algorithms.speckle._window import moments, zero_filled
+
+# Each total-variation pass leaves less noise, so the next tells finer differences apart.
+_NARROWING = 0.4
+
+
+def bilateral(
+    intensity: ArrayLike,
+    looks: float | None = None,
+    window: int = 7,
+    *,
+    spatial_sigma: float = 2.0,
+    range_sigma: float = 2.5,
+) -> Floats:
+    """The conventional bilateral filter. `spatial_sigma` is in pixels, `range_sigma` in local noise deviations."""
+    return run(plan_bilateral, intensity, looks, window, spatial_sigma, range_sigma)
+
+
+def iterated_bilateral(
+    intensity: ArrayLike,
+    looks: float | None = None,
+    window: int = 7,
+    *,
+    iterations: int = 5,
+    spatial_sigma: float = 2.0,
+    range_sigma: float = 1.0,
+) -> Floats:
+    """Several narrow bilateral passes, which flatten regions and leave their edges steep for a watershed."""
+    return run(plan_iterated_bilateral, intensity, looks, window, iterations, spatial_sigma, range_sigma)
+
+
+def roftv(
+    intensity: ArrayLike,
+    looks: float | None = None,
+    window: int = 9,
+    *,
+    iterations: int | None = None,
+    range_sigma: float = 3.0,
+) -> Floats:
+    """Total-variation smoothing with the intensity term alone: `tvos` without its weight for distance."""
+    return run(plan_roftv, intensity, looks, window, iterations, range_sigma)
+
+
+def tvos(
+    intensity: ArrayLike,
+    looks: float | None = None,
+    window: int = 9,
+    *,
+    iterations: int | None = None,
+    spatial_sigma: float = 3.0,
+    range_sigma: float = 3.0,
+) -> Floats:
+    """Total-variation smoothing with Gaussian weights in distance and in amplitude difference.
+
+    `range_sigma` is the first pass's, in local noise deviations; later passes are narrower. Unless `iterations` is
+    given there are two passes, and more under one look.
+    """
+    return run(plan_tvos, intensity, looks, window, iterations, spatial_sigma, range_sigma)
+
+
+def etvos(
+    intensity: ArrayLike,
+    looks: float | None = None,
+    window: int = 9,
+    *,
+    iterations: int | None = None,
+    spatial_sigma: float = 3.0,
+    range_sigma: float = 3.0,
+    gradient_sigma: float = 3.0,
+) -> Floats:
+    """`tvos` with a third weight, in the difference of gradient magnitude; `gradient_sigma` is as `range_sigma`."""
+    return run(plan_etvos, intensity, looks, window, iterations, spatial_sigma, range_sigma, gradient_sigma)
+
+
+def plan_bilateral(looks: float, window: int, spatial_sigma: float, range_sigma: float) -> Plan:
+    return plan_iterated_bilateral(looks, window, 1, spatial_sigma, range_sigma)
+
+
+def plan_iterated_bilateral(
+    looks: float, window: int, iterations: int, spatial_sigma: float, range_sigma: float
+) -> Plan:
+    widths = (1.0,) * pass_count(iterations)
+    return _plan(looks, radius_of(window), widths, positive("spatial_sigma", spatial_sigma), range_sigma, None)
+
+
+def plan_roftv(looks: float, window: int, iterations: int | None, range_sigma: float) -> Plan:
+    return _plan(looks, radius_of(window), _narrowing(looks, iterations), math.inf, range_sigma, None)
+
+
+def plan_tvos(looks: float, window: int, iterations: int | None, spatial_sigma: float, range_sigma: float) -> Plan:
+    return plan_etvos(looks, window, iterations, spatial_sigma, range_sigma, None)
+
+
+def plan_etvos(
+    looks: float,
+    window: int,
+    iterations: int | None,
+    spatial_sigma: float,
+    range_sigma: float,
+    gradient_sigma: float | None,
+) -> Plan:
+    widths = _narrowing(looks, iterations)
+    return _plan(
+        looks, radius_of(window), widths, positive("spatial_sigma", spatial_sigma), range_sigma, gradient_sigma
+    )
+
+
+def _narrowing(looks: float, iterations: int | None) -> tuple[float, ...]:
+    """Each pass's range sigma, as a share of the first's."""
+    passes = int(np.clip(math.ceil(1.2 / looks), 2, 6)) if iterations is None else pass_count(iterations)
+    return tuple(_NARROWING ** min(done, 2) for done in range(passes))
+
+
+@lru_cache(maxsize=32)
+def _plan(
+    looks: float,
+    radius: int,
+    widths: tuple[float, ...],
+    spatial_sigma: float,
+    range_sigma: float,
+    gradient_sigma: float | None,
+) -> Plan:
+    range_scale = positive("range_sigma", range_sigma) * amplitude_variation(looks)
+    gradient_gain = None if gradient_sigma is None else f32(range_sigma / positive("gradient_sigma", gradient_sigma))
+    reach = radius + (gradient_gain is not None)
+    decay = f32(-LOG2_E / (2 * spatial_sigma**2))
+
+    def smooth(amplitude: Floats) -> tuple[Floats, Floats]:
+        variations = []
+        for width in widths:
+            gradient = None
+            if gradient_gain is not None:
+                amplitude, gradient = trimmed(amplitude, 1), _gradient(amplitude, gradient_gain)
+            mean, variation = moments(amplitude, radius)
+            variations.append(variation)
+            sharpness = f32(math.sqrt(LOG2_E / 2) / (range_scale * width))
+            amplitude = _weighted_mean(amplitude, zero_filled(amplitude), gradient, mean, radius, decay, sharpness)
+        return amplitude, trimmed(variations[0], reach * (len(widths) - 1))
+
+    return Plan(reach * len(widths), on_amplitude(smooth, looks, reach * len(widths)))
+
+
+@kernel
+def _gradient(block: Floats, gain: f32) -> Floats:
+    """The magnitude of central differences, times `gain`. The centre stands in for a masked neighbour."""
+    height, width = block.shape[0] - 2, block.shape[1] - 2
+    result = np.empty((height, width), np.float32)
+    for y in range(height):
+        above, row, below, target = block[y], block[y + 1], block[y + 2], result[y]
+        for x in range(width):
+            north, west, centre, east, south = above[x + 1], row[x], row[x + 1], row[x + 2], below[x + 1]
+            down = (south if south == south else centre) - (north if north == north else centre)
+            across = (east if east == east else centre) - (west if west == west else centre)
+            target[x] = f32(0.5) * gain * np.sqrt(fma(down, down, across * across))
+    return result
+
+
+@kernel
+def _weighted_mean(
+    amplitude: Floats, filled: Floats, gradient: Floats | None, mean: Floats, radius: int, decay: f32, sharpness: f32
+) -> Floats:
+    """One pass. A masked neighbour's NaN in `amplitude` makes its weight vanish."""
+    height, width = mean.shape
+    result = np.empty_like(mean)
+    scratch = np.empty((3, width), np.float32)
+    slope, weights, sums = scratch[0], scratch[1], scratch[2]
+    for y in range(height):
+        centre, means = amplitude[y + radius, radius:], mean[y]
+        for x in range(width):
+            slope[x] = -(sharpness / means[x]) * (sharpness / means[x])
+            weights[x] = 1
+            sums[x] = centre[x]
+        for dy in range(radius + 1):
+            for dx in range(-radius if dy else 1, radius + 1):
+                # Opposite neighbours share their spatial weight.
+                spatial = decay * f32(dy * dy + dx * dx)
+                south, east, north, west = y + radius + dy, radius + dx, y + radius - dy, radius - dx
+                one, one_filled = amplitude[south, east:], filled[south, east:]
+                other, other_filled = amplitude[north, west:], filled[north, west:]
+                if gradient is not None:
+                    own = gradient[y + radius, radius:]
+                    one_gradient, other_gradient = gradient[south, east:], gradient[north, west:]
+                for x in range(width):
+                    a, b = one[x] - centre[x], other[x] - centre[x]
+                    a, b = a * a, b * b
+                    if gradient is not None:
+                        a = fma(one_gradient[x] - own[x], one_gradient[x] - own[x], a)
+                        b = fma(other_gradient[x] - own[x], other_gradient[x] - own[x], b)
+                    weight_a, weight_b = rough_exp2(fma(a, slope[x], spatial)), rough_exp2(fma(b, slope[x], spatial))
+                    weights[x] += weight_a + weight_b
+                    sums[x] = fma(weight_a, one_filled[x], fma(weight_b, other_filled[x], sums[x]))
+        row = result[y]
+        for x in range(width):
+            row[x] = sums[x] / weights[x]
+    return result

@@ -1,0 +1,104 @@
+"""The adaptive bilateral filter with a Gamma likelihood as its range weight."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from floeline.algorithms._blocks import radius_of, trimmed
+from floeline.algorithms._fastmath import LOG2_E, exp2, f32, fma, kernel, log2, rough_exp2
+from floeline.algorithms._tile import Floats
+from floeline.algorithms.speckle._amplitude import on_amplitude
+from floeline.algorithms.speckle._plan import Plan, positive, run
+from floeline.algorithms.speckle._window import moments, window_median, zero_filled
+
+
+def gamma_bilateral(
+    intensity: ArrayLike,
+    looks: float | None = None,
+    window: int = 7,
+    *,
+    looks_divisor: float = 10.0,
+    median: bool = False,
+) -> Floats:
+    """A bilateral filter made for speckle, which narrows at edges.
+
+    A neighbour's amplitude weighs q^T exp(-T q), where q is its intensity over the centre's and T is
+    `looks / looks_divisor`, times a Gaussian in distance. That falls to a half at the window's rim where the window
+    varies as speckle does, and at one pixel where it varies sqrt(3) times as much. `median` adds a 3 x 3 median.
+
+    >>> speckle = np.random.default_rng(1).gamma(4, 1 / 4, (200, 200))
+    >>> filtered = gamma_bilateral(speckle, looks=4)
+    >>> print(f"{filtered.mean():.1f} {speckle.std():.1f} {filtered.std():.1f}")
+    1.0 0.5 0.1
+    """
+    return run(plan_gamma_bilateral, intensity, looks, window, looks_divisor, median)
+
+
+@lru_cache(maxsize=32, typed=True)
+def plan_gamma_bilateral(looks: float, window: int, looks_divisor: float, median: bool) -> Plan:
+    radius = radius_of(window)
+    shape = f32(looks / positive("looks_divisor", looks_divisor))
+    speckle = 0.523 / math.sqrt(looks)
+    edge = math.sqrt(3) * speckle
+    steepness, middle = f32(2 * math.log2(radius) / (edge - speckle)), f32((speckle + edge) / 2)
+
+    def smooth(amplitude: Floats) -> tuple[Floats, Floats]:
+        _, variation = moments(amplitude, radius)
+        decay = _spatial_decay(variation, radius, steepness, middle)
+        smoothed = _weighted_mean(amplitude, zero_filled(amplitude), decay, radius, shape)
+        return (window_median(smoothed, 1), trimmed(variation, 1)) if median else (smoothed, variation)
+
+    halo = radius + bool(median)
+    return Plan(halo, on_amplitude(smooth, looks, halo))
+
+
+@kernel
+def _spatial_decay(variation: Floats, radius: int, steepness: f32, middle: f32) -> Floats:
+    """The base-2 logarithm of the spatial weight at a distance of one pixel."""
+    decay = np.empty_like(variation)
+    source, target = variation.ravel(), decay.ravel()
+    per_reach = f32(1 / (radius + 1))
+    for i in range(source.size):
+        narrowing = (f32(1) + exp2(min(steepness * (np.sqrt(source[i]) - middle), f32(20)))) * per_reach
+        target[i] = -narrowing * narrowing
+    return decay
+
+
+@kernel
+def _weighted_mean(amplitude: Floats, filled: Floats, decay: Floats, radius: int, shape: f32) -> Floats:
+    height, width = decay.shape
+    # T log2(intensity). Its NaN at a masked neighbour makes that weight vanish.
+    level = np.empty_like(amplitude)
+    source, target = amplitude.ravel(), level.ravel()
+    for i in range(source.size):
+        target[i] = f32(2) * shape * log2(source[i])
+    peak = shape * f32(LOG2_E)
+    result = np.empty_like(decay)
+    scratch = np.empty((4, width), np.float32)
+    offset, slope, weights, sums = scratch[0], scratch[1], scratch[2], scratch[3]
+    for y in range(height):
+        centre, centre_level, decays = amplitude[y + radius, radius:], level[y + radius, radius:], decay[y]
+        for x in range(width):
+            offset[x] = peak - centre_level[x]
+            slope[x] = -peak / (centre[x] * centre[x])
+            weights[x] = 1
+            sums[x] = centre[x]
+        for dy in range(radius + 1):
+            for dx in range(-radius if dy else 1, radius + 1):
+                # Opposite neighbours share their spatial weight.
+                squared_distance = f32(dy * dy + dx * dx)
+                one, one_level = filled[y + radius + dy, radius + dx :], level[y + radius + dy, radius + dx :]
+                other, other_level = filled[y + radius - dy, radius - dx :], level[y + radius - dy, radius - dx :]
+                for x in range(width):
+                    shared = fma(decays[x], squared_distance, offset[x])
+                    a, b = one[x], other[x]
+                    weight_a = rough_exp2(fma(a * a, slope[x], one_level[x] + shared))
+                    weight_b = rough_exp2(fma(b * b, slope[x], other_level[x] + shared))
+                    weights[x] += weight_a + weight_b
+                    sums[x] = fma(weight_a, a, fma(weight_b, b, sums[x]))
+        row = result[y]
+        for x in range(width):
+            row[x] = sums[x] / weights[x]
+    return result

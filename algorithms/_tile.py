@@ -86,6 +86,14 @@ def patch_windows(shape: tuple[int, int]) -> list[tuple[slice, slice]]:
     return [(rows, columns) for rows in spans(height, down) for columns in spans(width, across)]
 
 
+def patch_windows_on(sea: Floats, shape: tuple[int, int]) -> list[tuple[slice, slice]]:
+    """Patches spread evenly over the sea, given its share of each `PATCH` x `PATCH` cell of the scene."""
+    cumulative = np.cumsum(sea.ravel(), dtype=np.float64)
+    cells = np.unique(np.searchsorted(cumulative, (np.arange(PATCHES) + 0.5) * cumulative[-1] / PATCHES))
+    corners = (np.stack(np.unravel_index(cells, sea.shape), -1) * PATCH).tolist()
+    return [(slice(top, min(top + PATCH, shape[0])), slice(left, min(left + PATCH, shape[1]))) for top, left in corners]
+
+
 def overview_step(shape: tuple[int, int]) -> int:
     return -(-max(shape) // OVERVIEW_SIDE)
 
@@ -111,6 +119,9 @@ def shrink(layer: NDArray[Any], step: int) -> NDArray[Any]:
         return sums
 
     valid = np.isfinite(layer)
+    if valid.all():
+        sizes = np.outer(np.minimum(step, height - tops), np.minimum(step, width - lefts))
+        return block_sums(layer) / sizes.astype(np.float32)
     with np.errstate(invalid="ignore"):
         return block_sums(np.where(valid, layer, 0)) / block_sums(valid)
 
@@ -120,7 +131,7 @@ def shrink_floor(noise_floor: Floats, step: int) -> Floats:
 
 
 def sample_of(scene: Tile, bands: Sequence[str], looks: Sequence[float], **facts: Any) -> Sample:
-    """The sample of a scene that is in memory; the pipeline draws the same one from its store."""
+    """The sample of a scene that is in memory; the pipeline draws its own from the store."""
     shape = (scene.filtered.shape[1], scene.filtered.shape[2])
     step = overview_step(shape)
     layers: dict[str, Any] = {

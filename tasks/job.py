@@ -6,7 +6,7 @@ worker, so they use neither Prefect nor the log: what they have to say goes into
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from floeline.config import Settings
@@ -30,6 +30,9 @@ class Job:
     reference: str | None = None
     done: Mapping[str, Stored] = field(default_factory=dict)
     """The datasets of the stages so far."""
+
+    def after(self, datasets: Mapping[str, Stored]) -> "Job":
+        return replace(self, done={**self.done, **datasets})
 
     def open(self, stage: str) -> "xr.Dataset":
         """An earlier stage's dataset, in this run's chunks."""

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from floeline.algorithms._tile import shrink
 from floeline.config._compute import ComputeSettings
 
 
@@ -62,6 +63,14 @@ def map_tiles(
         name=f"tile-{uuid4().hex}",
     )
     return mapped.rechunk((-1, *chunks))
+
+
+def shrunk(array: da.Array, step: int) -> da.Array:
+    """`shrink` for a chunked array, with the same result."""
+    side = -(-array.chunksize[-1] // step) * step
+    aligned = array.rechunk((*array.shape[:-2], side, side))
+    chunks = (*aligned.chunks[:-2], *(tuple(-(-size // step) for size in sizes) for sizes in aligned.chunks[-2:]))
+    return aligned.map_blocks(shrink, step, chunks=chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 
 
 def _at_least(sizes: Sequence[int], least: int) -> tuple[int, ...]:

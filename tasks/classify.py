@@ -1,0 +1,62 @@
+"""The classify stage: names for the classes, and what can be measured on the named map."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from floeline.algorithms._methods import accepted
+from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
+from floeline.algorithms.naming._registry import Naming, namer
+from floeline.tasks.formats.sources import fingerprint
+from floeline.tasks.job import Job
+from floeline.tasks.layers import CONFIDENCE, Layers, code_counts
+from floeline.tasks.writer import Writer
+
+VERSION = 1
+_SURFACE = {
+    "long_name": "surface type",
+    "flag_values": [int(code) for code in Surface],
+    "flag_meanings": " ".join(code.name.lower() for code in Surface),
+}
+
+
+def key_parts(job: Job) -> Any:
+    return job.settings.section("classify"), job.guide_chart and fingerprint(job.guide_chart)
+
+
+def build(job: Job, writer: Writer) -> None:
+    from floeline.tasks.features import measure
+
+    options = job.settings.section("classify")
+    method = namer(options["method"])
+    grid = job.done["calibrate"].grid
+    layers = Layers(job, {*method.NEEDS, "segment", "confidence"})
+    sample = layers.sample(job.done["segment"].attrs["classes"])
+    guide = None
+    if job.guide_chart is not None:
+        from floeline.tasks.guide import guide_on
+
+        guide, warnings = guide_on(job.guide_chart, grid.coarsen(sample.step, keep_ragged=True))
+        writer.attrs["warnings"] += warnings
+    arguments = accepted(method.fit, options | {"guide": guide})
+    naming: Naming = method.fit(sample, **arguments)
+    del sample
+
+    codes, confidence = layers.map(naming.name, naming.halo, 2)
+    surface = da.where(job.open("calibrate").land.data, np.uint8(Surface.LAND), codes)
+    writer.place(grid)
+    writer.add(
+        xr.Dataset({"surface": (("y", "x"), surface, _SURFACE), "confidence": (("y", "x"), confidence, CONFIDENCE)})
+    )
+    (pixels,) = job.compute(code_counts(writer.so_far().open(job.settings.compute.chunk).surface.data))
+    ice = pixels[list(ICE)].sum()
+    writer.attrs["warnings"] += naming.warnings
+    writer.attrs |= {
+        "classes": [dict(facts) for facts in naming.classes],
+        "pixels": {str(code): int(pixels[code]) for code in np.flatnonzero(pixels)},
+        "ice_fraction": float(ice / (ice + pixels[list(OPEN_SEA)].sum())),
+        "guided": "guide" in arguments,
+    }
+    measure(job, writer)

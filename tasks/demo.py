@@ -1,0 +1,88 @@
+"""The demo's files: a simulated scene placed in the Fram Strait, the chart that describes it, and its truth."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import shapely
+from numpy.typing import NDArray
+from pyogrio import raw
+
+from floeline.algorithms._simulate import simulate_scene
+from floeline.algorithms._surface import Surface
+from floeline.algorithms._tile import Codes
+
+_CRS = "EPSG:3413"
+_TRANSFORM = rasterio.Affine(100, 0, 760_000, 0, -100, -800_000)
+_CELL = 150
+_STAGES = {Surface.OLD_ICE: "95", Surface.FIRST_YEAR_ICE: "86", Surface.YOUNG_ICE: "83"}
+_FIELDS = ("POLY_TYPE", "CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC")
+
+
+@dataclass(frozen=True)
+class Demo:
+    scene: Path
+    chart: Path
+    truth: Path
+
+
+def write_demo(folder: Path, shape: tuple[int, int] = (900, 1200), seed: int = 0) -> Demo:
+    """The same arguments give the same bytes, so a second demo finds its stages cached."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    simulated = simulate_scene(shape, seed)
+    demo = Demo(
+        folder / "simulated_20240301T080000.tif",
+        folder / "simulated_chart_20240301.shp",
+        folder / "simulated_truth.tif",
+    )
+    layers = np.concatenate([simulated.sigma0, simulated.incidence_deg[None]])
+    _write_raster(demo.scene, layers, ("sigma0_HH", "sigma0_HV", "incidence"), ("intensity", "intensity", "degree"))
+    _write_raster(demo.truth, simulated.surface[None], ("surface",), ("",))
+    _write_chart(demo.chart, simulated.surface)
+    return demo
+
+
+def _write_raster(path: Path, layers: NDArray[Any], names: tuple[str, ...], units: tuple[str, ...]) -> None:
+    count, height, width = layers.shape
+    with rasterio.open(path, "w", "GTiff", width, height, count, _CRS, _TRANSFORM, layers.dtype) as file:
+        file.write(layers)
+        file.descriptions, file.units = names, units
+        file.update_tags(comment="Simulated by floeline demo; not an observation.")
+
+
+def _write_chart(path: Path, surface: Codes) -> None:
+    outlines, eggs = [], []
+    for top in range(0, surface.shape[0], _CELL):
+        for left in range(0, surface.shape[1], _CELL):
+            cell = surface[top : top + _CELL, left : left + _CELL]
+            west, north = _TRANSFORM.c + left * _TRANSFORM.a, _TRANSFORM.f + top * _TRANSFORM.e
+            outlines.append(
+                shapely.box(west, north + cell.shape[0] * _TRANSFORM.e, west + cell.shape[1] * _TRANSFORM.a, north)
+            )
+            eggs.append(_egg(cell))
+    columns = [np.array([egg.get(name, "-9") for egg in eggs], object) for name in _FIELDS]
+    raw.write(
+        str(path),
+        shapely.to_wkb(outlines),
+        columns,
+        _FIELDS,
+        driver="ESRI Shapefile",
+        geometry_type="Polygon",
+        crs=_CRS,
+        layer_options={"DBF_DATE_LAST_UPDATE": "2024-03-01"},
+    )
+
+
+def _egg(cell: Codes) -> dict[str, str]:
+    """SIGRID-3 codes of a cell. Running totals are rounded, so that the partial concentrations add up."""
+    totals = np.round(10 * np.cumsum([(cell == code).mean() for code in _STAGES])).astype(int)
+    if not totals[-1]:
+        return {"POLY_TYPE": "W", "CT": "00"}
+    partials = [(n, stage) for n, stage in zip(np.diff(totals, prepend=0), _STAGES.values(), strict=True) if n]
+    egg = {"POLY_TYPE": "I", "CT": "92" if totals[-1] == 10 else f"{totals[-1]}0"}
+    for letter, (tenths, stage) in zip("ABC", partials, strict=False):
+        egg |= {f"C{letter}": f"{tenths}0" if len(partials) > 1 else "-9", f"S{letter}": stage, f"F{letter}": "99"}
+    return egg

@@ -1,0 +1,96 @@
+"""The stored layers of a scene, as segmenters and namers want them: first a sample, then tile by tile."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from floeline.algorithms._tile import Codes, Sample, Tile, overview_step, shrink_floor
+from floeline.tasks.job import Job
+from floeline.tasks.tiling import map_tiles, shrunk
+
+Window = tuple[slice, slice]
+
+SIGMA0 = {"standard_name": "surface_backwards_scattering_coefficient_of_radar_wave", "units": "1"}
+CONFIDENCE = {"long_name": "confidence", "units": "percent", "comment": "255 where masked"}
+
+_SOURCES = {
+    "filtered": ("despeckle", "sigma0"),
+    "raw": ("calibrate", "sigma0"),
+    "incidence_deg": ("calibrate", "incidence"),
+    "texture": ("texture", "texture"),
+    "segment": ("segment", "segment"),
+    "confidence": ("segment", "confidence"),
+}
+
+
+class Layers:
+    """The despeckled backscatter, and those of the needed layers that this scene has."""
+
+    def __init__(self, job: Job, needs: Collection[str]) -> None:
+        self._job = job
+        wanted = {name: source for name, source in _SOURCES.items() if name == "filtered" or name in needs}
+        datasets = {stage: job.open(stage) for stage, _ in wanted.values() if stage in job.done}
+        self.arrays: dict[str, da.Array] = {
+            name: datasets[stage][variable].data
+            for name, (stage, variable) in wanted.items()
+            if variable in datasets.get(stage, ())
+        }
+        if "texture" in self.arrays:
+            self.arrays["texture"] = self.arrays["texture"].astype(np.float32)
+        self._noise_floor = job.done["calibrate"].open().noise_floor.values
+
+    def sample(self, classes: Sequence[Mapping[str, Any]] = ()) -> Sample:
+        """The patches and the overview, in one pass over the scene."""
+        calibrated = self._job.done["calibrate"]
+        attrs, shape = calibrated.attrs, calibrated.grid.shape
+        step = overview_step(shape)
+        windows = sample_windows(self._job)
+        overview, *patches = self._job.compute(
+            {name: shrunk(array, step) for name, array in self.arrays.items()},
+            *({name: array[..., rows, columns] for name, array in self.arrays.items()} for rows, columns in windows),
+        )
+        return Sample(
+            patches=[
+                self._tile((rows.start, columns.start), patch)
+                for (rows, columns), patch in zip(windows, patches, strict=True)
+            ],
+            overview=Tile(noise_floor=shrink_floor(self._noise_floor, step), **overview),
+            step=step,
+            shape=shape,
+            bands=tuple(attrs["bands"]),
+            looks=tuple(attrs["looks"][band] for band in attrs["bands"]),
+            calibrated=attrs["calibrated"],
+            spacing_m=attrs["spacing_m"],
+            classes=classes,
+        )
+
+    def map(self, function: Callable[[Tile], Sequence[Codes]], halo: int, layers: int) -> da.Array:
+        """Run a function that gives `layers` uint8 layers for a tile over the whole scene, lazily."""
+
+        def on_tile(origin: tuple[int, int], *parts: NDArray[Any]) -> Codes:
+            return np.stack(function(self._tile(origin, dict(zip(self.arrays, parts, strict=True)))))
+
+        return map_tiles(on_tile, list(self.arrays.values()), halo=halo, dtype=np.uint8, layers=layers)
+
+    def _tile(self, origin: tuple[int, int], parts: dict[str, Any]) -> Tile:
+        columns = slice(origin[1], origin[1] + parts["filtered"].shape[-1])
+        parts = {name: np.ascontiguousarray(part) for name, part in parts.items()}
+        return Tile(origin=origin, noise_floor=np.ascontiguousarray(self._noise_floor[:, columns]), **parts)
+
+
+def sample_windows(job: Job) -> list[Window]:
+    bounds = job.done["calibrate"].attrs["sample_windows"]
+    return [(slice(top, bottom), slice(left, right)) for top, bottom, left, right in bounds]
+
+
+def code_counts(codes: da.Array, weights: da.Array | None = None) -> da.Array:
+    """For each of the 256 codes, its number of pixels or the sum of their weights."""
+
+    def count(part: Codes, weight: NDArray[Any] | None = None) -> NDArray[np.float64]:
+        return np.bincount(part.ravel(), None if weight is None else weight.ravel(), 256).astype(float)[None, None]
+
+    arrays = [array[..., None] for array in (codes, weights) if array is not None]
+    return da.map_blocks(count, *arrays, chunks=(1, 1, 256), meta=np.empty((0, 0, 0))).sum((0, 1))

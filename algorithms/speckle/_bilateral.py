@@ -18,7 +18,7 @@ from floeline.algorithms.speckle._plan import Plan, pass_count, positive, run
 from floeline.algorithms.speckle._window import moments, zero_filled
 
 # Each total-variation pass leaves less noise, so the next tells finer differences apart.
-_NARROWING = 0.4
+_NARROWING = 0.25
 
 
 def bilateral(
@@ -83,7 +83,7 @@ def etvos(
     iterations: int | None = None,
     spatial_sigma: float = 3.0,
     range_sigma: float = 3.0,
-    gradient_sigma: float = 3.0,
+    gradient_sigma: float = 1.5,
 ) -> Floats:
     """`tvos` with a third weight, in the difference of gradient magnitude; `gradient_sigma` is as `range_sigma`."""
     return run(plan_etvos, intensity, looks, window, iterations, spatial_sigma, range_sigma, gradient_sigma)

@@ -19,7 +19,7 @@ def gamma_bilateral(
     looks: float | None = None,
     window: int = 7,
     *,
-    looks_divisor: float = 10.0,
+    looks_divisor: float = 30.0,
     median: bool = False,
 ) -> Floats:
     """A bilateral filter made for speckle, which narrows at edges.

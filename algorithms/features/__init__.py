@@ -1,0 +1,1 @@
+"""Measurements on a named map: concentration, chart polygons and lines. Private."""

@@ -1,0 +1,78 @@
+"""Sizes and directions on the ground, of things that are given in pixel coordinates."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from pyproj import Geod
+
+from floeline.tasks.features.layers import Geometries
+from floeline.tasks.grid import LONLAT, Doubles, Grid
+
+_WGS84 = Geod(ellps="WGS84")
+_NUDGE_PIXELS = 0.01
+STRAIGHT_PIXELS = 32.0
+"""A line that is straight in a scene is taken to be straight on the ground for this far."""
+_IN_METRES = {"m": 1.0, "km": 1e3, "km2": 1e6}
+
+
+class Ground:
+    """Measures in metres on the ellipsoid; failing that by the stated spacing; failing that in pixels."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.in_metres = grid.spacing_m is not None
+
+    def field(self, name: str, unit: str, values: ArrayLike) -> dict[str, Doubles]:
+        """A measure in `unit`, or in pixels where metres are unknown, under a name that says which."""
+        if self.in_metres:
+            return {f"{name}_{unit}": np.round(np.asarray(values, float) / _IN_METRES[unit], 1 if unit == "m" else 6)}
+        return {f"{name}_px": np.round(np.asarray(values, float), 2)}
+
+    def steps(self, xy: Doubles) -> Doubles:
+        """At each (column, row), the matrix that turns a step in columns and rows into one east and north.
+
+        In a scene with no georeferencing, north is the top of the picture.
+        """
+        if not self.grid.located:
+            return np.broadcast_to(np.diag([1.0, -1.0]) * (self.grid.spacing_m or 1), (len(xy), 2, 2))
+        moves = [self._between(xy, xy + nudge) for nudge in np.eye(2) * _NUDGE_PIXELS]
+        return np.stack(moves, -1) / _NUDGE_PIXELS
+
+    def pixel_areas(self, xy: Doubles) -> Doubles:
+        return np.abs(np.linalg.det(self.steps(xy)))
+
+    def lengths(self, geometry: Geometries) -> Doubles:
+        """Of lines, or of all the rings of polygons."""
+        if not self.grid.located:
+            return shapely.length(geometry) * (self.grid.spacing_m or 1)
+        outlines = np.where(shapely.get_dimensions(geometry) == 2, shapely.boundary(geometry), geometry)
+        parts, owner = shapely.get_parts(shapely.segmentize(outlines, STRAIGHT_PIXELS), return_index=True)
+        xy, part = shapely.get_coordinates(parts, return_index=True)
+        steps = np.hypot(*self._between(xy[:-1], xy[1:]).T) * (part[:-1] == part[1:])
+        return np.bincount(owner[part[1:]], steps, len(geometry)).astype(float)
+
+    def areas(self, polygons: Geometries) -> Doubles:
+        if not self.grid.located:
+            return shapely.area(polygons) * (self.grid.spacing_m or 1) ** 2
+        rings = shapely.orient_polygons(shapely.segmentize(polygons, STRAIGHT_PIXELS))
+        placed = shapely.transform(rings, lambda xy: np.stack(self._lonlat(xy), -1))
+        return np.array([abs(_WGS84.geometry_area_perimeter(polygon)[0]) for polygon in placed])
+
+    def axes(self, middles: Doubles, spreads: Doubles) -> tuple[Doubles, Doubles]:
+        """Elongation, and direction from 0 to 180 degrees clockwise from north, of (column, row) covariances."""
+        steps = self.steps(middles)
+        variances, directions = np.linalg.eigh(steps @ spreads @ steps.transpose(0, 2, 1))
+        elongation = np.sqrt(variances[:, 1] / np.maximum(variances[:, 0], 1e-12))
+        return elongation, np.degrees(np.arctan2(directions[:, 0, 1], directions[:, 1, 1])).round(1) % 180
+
+    def _lonlat(self, xy: Doubles) -> tuple[Doubles, Doubles]:
+        longitude, latitude = self.grid.to_map(xy[:, 1], xy[:, 0], LONLAT)
+        # The outer edge of a lon/lat raster whose last pixels are centred on the pole lies beyond it.
+        return longitude, latitude.clip(-90, 90)
+
+    def _between(self, starts: Doubles, ends: Doubles) -> NDArray[Any]:
+        """Metres east and north."""
+        azimuth, _, distance = _WGS84.inv(*self._lonlat(starts), *self._lonlat(ends))
+        return np.stack([np.sin(np.radians(azimuth)) * distance, np.cos(np.radians(azimuth)) * distance], -1)

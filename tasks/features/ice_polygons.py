@@ -1,0 +1,53 @@
+"""The map as an ice chart: polygons that cover the scene without gaps or overlaps, with SIGRID-3 codes."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from floeline.algorithms._surface import Surface
+from floeline.algorithms.features._concentration import LAND
+from floeline.algorithms.features._zones import FIELDS, least_zone, sigrid_codes, zone_classes
+from floeline.tasks.features.cells import Cells
+from floeline.tasks.features.layers import Features, Geometries
+
+_OFF_THE_SEA = {Surface.LAND: "L", Surface.NO_DATA: "N"}
+_TOLERANCE_CELLS = 1.2
+
+
+def ice_polygons(cells: Cells) -> Features:
+    from rasterio import Affine, features
+
+    # GDAL takes the identity for a missing transform, and warns; rows are mirrored here and back again below.
+    mirror = Affine.scale(1, -1)
+    classes = zone_classes(cells.counts)
+    sea = ~np.isin(classes, list(_OFF_THE_SEA))
+    least = least_zone(int(sea.sum()))
+    if least > 1:
+        classes = features.sieve(classes, least, mask=sea)
+    shapes = list(features.shapes(classes, transform=mirror))
+    zones = features.rasterize(
+        [(shape, index) for index, (shape, _) in enumerate(shapes)], classes.shape, transform=mirror, dtype="int32"
+    )
+    pixels = np.stack([np.bincount(zones.ravel(), cells.counts[..., kind].ravel()) for kind in range(LAND)], -1)
+    records = [
+        {"POLY_TYPE": _OFF_THE_SEA[Surface(int(value))]} if value in _OFF_THE_SEA else sigrid_codes(counts)
+        for (_, value), counts in zip(shapes, pixels, strict=True)
+    ]
+    outlines = np.array([shapely.geometry.shape(shape) for shape, _ in shapes], object)
+    polygons = cells.to_pixels(_generalised(shapely.transform(outlines, lambda xy: xy * [1, -1]), least))
+    fields: dict[str, NDArray[np.generic]] = {
+        name: np.array([record.get(name) for record in records], object) for name in FIELDS
+    }
+    return Features(polygons, fields | cells.ground.field("area", "km2", cells.ground.areas(polygons)))
+
+
+def _generalised(outlines: Geometries, least: int) -> Geometries:
+    """Straighten the cells' steps, alike on both sides of each boundary."""
+    # Neighbours must share every vertex, so each gets one at every corner of a cell.
+    stepped = shapely.transform(shapely.segmentize(outlines, 1.0), np.rint)
+    tolerance = min(_TOLERANCE_CELLS, np.sqrt(least) / 4)
+    return (
+        shapely.simplify(stepped, 0)
+        if tolerance < 0.5
+        else shapely.coverage_simplify(stepped, tolerance, simplify_boundary=False)
+    )

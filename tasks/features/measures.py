@@ -1,0 +1,46 @@
+"""The part of the classify stage that follows the naming."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from floeline.algorithms.features._concentration import concentration
+from floeline.tasks.features.cells import count_cells, ice_edge
+from floeline.tasks.features.dark_spots import dark_spots
+from floeline.tasks.features.ground import Ground
+from floeline.tasks.features.ice_polygons import ice_polygons
+from floeline.tasks.features.layers import Features, save
+
+if TYPE_CHECKING:
+    from floeline.tasks.job import Job
+    from floeline.tasks.writer import Writer
+
+
+def measure(job: "Job", writer: "Writer") -> None:
+    """Add the vector layers, their totals and, for ice, `concentration` to a dataset that has `surface`."""
+    import xarray as xr
+
+    ground, threads = Ground(job.done["calibrate"].grid), job.settings.compute.threads
+    surface = writer.so_far().open()["surface"].variable
+    if job.settings.classify.method == "dark_spot":
+        sigma0 = job.done["calibrate"].open()["sigma0"].variable[0]
+        layers = {"dark_spots": dark_spots(surface, sigma0, ground, threads)}
+    else:
+        cells = count_cells(surface, ground, threads)
+        attrs = {
+            "long_name": "ice concentration; 254 is land and 255 no data",
+            "units": "%",
+            "cell_pixels": list(cells.block),
+        }
+        writer.add(xr.Dataset({"concentration": (("cell_y", "cell_x"), concentration(cells.counts), attrs)}))
+        layers = {"ice_polygons": ice_polygons(cells), "ice_edge": ice_edge(cells)}
+    for name, features in layers.items():
+        save(writer, name, features)
+    writer.attrs["features"] = {name: _totals(name, features) for name, features in layers.items()}
+
+
+def _totals(name: str, features: Features) -> dict[str, Any]:
+    """The count, and the total length of lines or area of spots. Ice polygons always add up to the scene."""
+    summed = ("area_",) if name == "dark_spots" else ("length_",)
+    sums = {field: float(np.round(v.sum(), 3)) for field, v in features.fields.items() if field.startswith(summed)}
+    return {"count": len(features), **sums}

@@ -1,0 +1,1 @@
+"""The published files: geocoded rasters, vector layers and the STAC item."""

@@ -1,0 +1,111 @@
+"""Byte layers as Cloud Optimized GeoTIFFs."""
+
+import threading
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from numpy.typing import NDArray
+from rasterio.errors import NotGeoreferencedWarning
+
+from floeline.algorithms._surface import Surface
+from floeline.tasks.features.windows import Layer, Window, map_threads, windows_of
+from floeline.tasks.grid import Grid
+from floeline.tasks.products.geocode import Geocoder, north_up
+
+NO_DATA = int(Surface.NO_DATA)
+_TILE = 512
+# GDAL would otherwise keep tiles until they fill a twentieth of the machine's memory.
+_CACHE_BYTES = 64 << 20
+
+# A scene may have no georeferencing. The filter is global because `catch_warnings` is not thread-safe.
+warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+
+Reader = Callable[[Window], Sequence[NDArray[np.uint8]]]
+
+
+@dataclass(frozen=True)
+class Raster:
+    """What a file says of its one band."""
+
+    path: Path
+    description: str
+    units: str = ""
+    colours: Mapping[int, tuple[int, ...]] | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+
+
+def published_grid(original: Grid, working: Grid) -> Grid:
+    """The input's own grid, unless it is placed by control points, which few programs follow."""
+    if original.lattice is None:
+        return original
+    assert working.spacing_m is not None
+    return north_up(working, float(f"{working.spacing_m:.2g}"))
+
+
+def write_layers(rasters: Sequence[Raster], layers: Sequence[Layer], original: Grid, block: int, threads: int) -> None:
+    """Write layers that lie on the input's grid coarsened by `block`."""
+    working = original.coarsen(block)
+    target = published_grid(original, working)
+    geocoder = Geocoder(working, target)
+
+    def geocoded(window: Window) -> Sequence[NDArray[np.uint8]]:
+        return geocoder.read(layers, [NO_DATA] * len(layers), window)
+
+    def repeated(window: Window) -> Sequence[NDArray[np.uint8]]:
+        if block == 1:
+            return [np.asarray(layer[window]) for layer in layers]
+        rows, columns = (
+            np.minimum(np.arange(side.start, side.stop) // block, size - 1)
+            for side, size in zip(window, working.shape, strict=True)
+        )
+        part = (slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1))
+        return [np.asarray(layer[part]).take(columns - columns[0], 1).take(rows - rows[0], 0) for layer in layers]
+
+    write_cogs(rasters, target, repeated if original.lattice is None else geocoded, threads)
+
+
+def write_cogs(rasters: Sequence[Raster], grid: Grid, read: Reader, threads: int = 1) -> None:
+    """Write one file for each of the arrays that `read` gives for a window of an affine grid."""
+    # GDAL makes a COG only as a copy, so the windows first go into plain tiled files.
+    drafts = [raster.path.with_suffix(".draft.tif") for raster in rasters]
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+        with ExitStack() as stack:
+            files = [stack.enter_context(_draft(path, r, grid)) for path, r in zip(drafts, rasters, strict=True)]
+            lock = threading.Lock()
+
+            def fill(window: Window) -> None:
+                arrays = read(window)
+                with lock:
+                    for file, values in zip(files, arrays, strict=True):
+                        file.write(values[None], window=tuple((side.start, side.stop) for side in window))
+
+            map_threads(fill, windows_of(grid.shape), threads)
+
+        def finish(index: int) -> None:
+            # Every layer holds codes, which must not be averaged.
+            options = {"compress": "deflate", "level": 1, "resampling": "nearest", "bigtiff": "if_safer"}
+            rasterio.shutil.copy(drafts[index], rasters[index].path, driver="COG", blocksize=_TILE, **options)
+            drafts[index].unlink()
+
+        map_threads(finish, range(len(rasters)), threads)
+
+
+def _draft(path: Path, raster: Raster, grid: Grid) -> Any:
+    height, width = grid.shape
+    placed = grid.located or tuple(grid.transform) != Grid(grid.shape).transform
+    transform = rasterio.Affine(*grid.transform) if placed else None
+    layout = {"tiled": True, "blockxsize": _TILE, "blockysize": _TILE, "sparse_ok": True}
+    file = rasterio.open(path, "w", "GTiff", width, height, 1, grid.crs, transform, "uint8", NO_DATA, **layout)
+    file.set_band_description(1, raster.description)
+    file.set_band_unit(1, raster.units)
+    file.update_tags(1, **raster.tags)
+    if raster.colours:
+        file.write_colormap(1, raster.colours)
+    return file

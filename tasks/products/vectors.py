@@ -1,0 +1,47 @@
+"""Vector layers as GeoPackages."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from floeline.tasks.features.ground import STRAIGHT_PIXELS
+from floeline.tasks.features.layers import GEOMETRY_TYPES, Features, Geometries
+from floeline.tasks.grid import Grid
+from floeline.tasks.products.geocode import map_crs
+
+# A scene may have no georeferencing. The filter is global because `catch_warnings` is not thread-safe.
+warnings.filterwarnings("ignore", "'crs' was not provided")
+
+
+def on_the_map(geometry: Geometries, grid: Grid, crs: str | None) -> Geometries:
+    """From pixel coordinates to `crs`, or to the grid's own coordinates."""
+    bent = grid.lattice is not None or crs not in (None, grid.crs)
+    dense = shapely.segmentize(geometry, STRAIGHT_PIXELS) if bent else geometry
+    placed = shapely.transform(dense, lambda xy: np.stack(grid.to_map(xy[:, 1], xy[:, 0], crs), -1))
+    # A lon/lat raster's edge at the pole shrinks to a point, and its two sides meet if it goes all the way round.
+    for index in np.flatnonzero(~shapely.is_valid(placed) & (shapely.get_dimensions(placed) == 2)):
+        parts = shapely.get_parts(shapely.make_valid(placed[index], method="structure", keep_collapsed=False))
+        placed[index] = max(parts, key=shapely.area, default=shapely.Polygon())
+    return shapely.orient_polygons(placed)
+
+
+def write_geopackage(path: Path, name: str, features: Features, grid: Grid, metadata: Mapping[str, str]) -> None:
+    from pyogrio import raw
+
+    crs = map_crs(grid) if grid.located else None
+    raw.write(
+        str(path),
+        shapely.to_wkb(on_the_map(features.geometry, grid, crs)),
+        list(features.fields.values()),
+        list(features.fields),
+        layer=name,
+        driver="GPKG",
+        geometry_type=GEOMETRY_TYPES[name],
+        crs=crs,
+        layer_metadata=dict(metadata) or None,
+        # Programs built on GDAL before 3.7 warn of any later version.
+        dataset_options={"VERSION": "1.2"},
+    )

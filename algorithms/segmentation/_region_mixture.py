@@ -1,0 +1,191 @@
+"""A Gaussian mixture whose class means fall across the swath and sit on the thermal noise.
+
+A class's backscatter in dB is `level + slope * position`. What is observed is that plus the noise floor, in dB again,
+so a class that sinks under the noise stays one class, and speckle is equally wide everywhere.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floeline.algorithms._tile import Floats
+
+Doubles = NDArray[np.float64]
+
+NEPERS_PER_DB = float(np.log(10) / 10)
+SPARE_CLASSES = 3
+LEAST_GAIN = 0.012
+"""Nats a point that one more class must earn however many points there are, since no real surface is Gaussian."""
+POOLING = 0.01
+"""The share of all points whose worth the common covariance has in each class. It keeps rare classes compact."""
+
+
+class Points(NamedTuple):
+    values: Floats
+    """(feature, point) in dB."""
+    floor: Floats
+    """(feature, point) linear noise power."""
+    position: Floats
+    """(point,) across the swath."""
+
+    def take(self, index: NDArray[np.intp]) -> "Points":
+        return Points(*(np.take(layer, index, axis=-1) for layer in self))
+
+
+class Trends(NamedTuple):
+    """What is known of the slopes beforehand, each by feature."""
+
+    usual: Doubles
+    steepest: Doubles
+    flattest: Doubles
+
+
+@dataclass(frozen=True)
+class Mixture:
+    share: Doubles
+    """(class,)"""
+    level: Doubles
+    """(class, feature) dB at position 0."""
+    slope: Doubles
+    covariance: Doubles
+    """(class, feature, feature)"""
+
+    def expected(self, points: Points) -> tuple[Floats, Floats | None]:
+        """(class, feature, point) means in dB, and the part of each that is not noise; None if there is no noise."""
+        signal = self.slope.astype(np.float32)[..., None] * points.position
+        signal += self.level.astype(np.float32)[..., None]
+        if not points.floor.any():
+            return signal, None
+        signal = np.exp(np.clip(signal * NEPERS_PER_DB, -80, 80))
+        total = signal + points.floor
+        return np.log(total) / NEPERS_PER_DB, signal / total
+
+    def costs(self, points: Points, blur: Doubles | None = None) -> Floats:
+        """(class, point) minus log-likelihoods, with `blur` more variance in each feature."""
+        return self.costs_of(points.values - self.expected(points)[0], blur)
+
+    def costs_of(self, residuals: Floats, blur: Doubles | None = None) -> Floats:
+        root = np.linalg.cholesky(self.covariance if blur is None else self.covariance + np.diag(blur))
+        whitening = (np.linalg.inv(root) * np.sqrt(0.5)).astype(np.float32)
+        costs = np.empty(residuals.shape[::2], np.float32)
+        costs[:] = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1)[:, None]
+        for row in range(residuals.shape[1]):
+            white = sum(whitening[:, row, column, None] * residuals[:, column] for column in range(row + 1))
+            costs += white * white
+        return costs
+
+    def take(self, index: NDArray[np.intp]) -> "Mixture":
+        return Mixture(self.share[index], self.level[index], self.slope[index], self.covariance[index])
+
+
+def fit_mixture(
+    points: Points, trends: Trends, *, classes: int | None, most: int, independent: int, rng: np.random.Generator
+) -> Mixture:
+    """Start with too many classes and join the likest two until one is left; keep the count that pays best.
+
+    Coming from above finds rare classes, and trends that cross, which splitting from one class misses.
+    `independent` is the number of different regions behind the points.
+    """
+    features = len(points.values)
+    start = (classes or most) + SPARE_CLASSES
+    mixture, membership, likelihood = _improve(*_seeded(points, trends, start, rng), points, trends, 25)
+    parameters = 1 + 2 * features + features * (features + 1) / 2
+    price = max(LEAST_GAIN, parameters * np.log(independent + 1) / (2 * independent))
+    fits = [(likelihood - price * len(mixture.share), mixture, membership)]
+    while len(mixture.share) > (classes or 1):
+        mixture, membership, likelihood = _improve(*_joined(mixture, membership), points, trends, 8)
+        fits.append((likelihood - price * len(mixture.share), mixture, membership))
+    allowed = [fit for fit in fits if len(fit[1].share) <= (classes or most)]
+    _, mixture, membership = max(allowed, key=lambda fit: fit[0])
+    return _improve(mixture, membership, points, trends, 10)[0]
+
+
+def _seeded(points: Points, trends: Trends, count: int, rng: np.random.Generator) -> tuple[Mixture, Floats]:
+    """K-means++ on the values less their usual trend."""
+    flat = points.values - (trends.usual[:, None] * points.position).astype(np.float32)
+    scaled = flat / (flat.std(1, keepdims=True) + np.float32(1e-6))
+    seeds = [int(rng.integers(scaled.shape[1]))]
+    nearest = np.full(scaled.shape[1], np.inf)
+    for _ in range(count - 1):
+        nearest = np.minimum(nearest, np.square(scaled - scaled[:, seeds[-1], None]).sum(0)) + 1e-12
+        seeds.append(int(rng.choice(len(nearest), p=nearest / nearest.sum())))
+    centres = scaled[:, seeds].T
+    for _ in range(5):
+        closest = np.square(scaled - centres[..., None]).sum(1).argmin(0)
+        membership = (closest == np.unique(closest)[:, None]).astype(np.float32)
+        size = membership.sum(1, keepdims=True, dtype=float)
+        centres = (membership @ scaled.T / size).astype(np.float32)
+    power = np.exp(points.values.astype(float) * NEPERS_PER_DB)
+    signal_db = np.log(np.maximum(power - points.floor, power / 10)) / NEPERS_PER_DB
+    level = membership @ (signal_db - trends.usual[:, None] * points.position).T / size
+    covariance = np.tile(np.eye(len(flat)), (len(size), 1, 1))
+    return Mixture(size[:, 0] / size.sum(), level, np.tile(trends.usual, (len(size), 1)), covariance), membership
+
+
+def _joined(mixture: Mixture, membership: Floats) -> tuple[Mixture, Floats]:
+    """Join the two classes that share their points the most."""
+    overlap = (membership @ membership.T).astype(float)
+    size = membership.sum(1, dtype=float) + 1e-9
+    likeness = overlap / np.sqrt(np.outer(size, size))
+    # A class of a few strays overlaps nothing, yet should go first.
+    likeness = (likeness + 1e-9) * np.where(size < 5, 1e9, 1)[:, None]
+    np.fill_diagonal(likeness, -1)
+    gone, kept = sorted(np.unravel_index(likeness.argmax(), likeness.shape), key=lambda index: size[index])
+    membership = membership.copy()
+    membership[kept] += membership[gone]
+    others = np.delete(np.arange(len(size)), gone)
+    return mixture.take(others), membership[others]
+
+
+def _improve(
+    mixture: Mixture, membership: Floats, points: Points, trends: Trends, rounds: int
+) -> tuple[Mixture, Floats, float]:
+    """Rounds of expectation and maximisation; also gives the mean log-likelihood."""
+    expected, signal_share = mixture.expected(points)
+    residuals = points.values - expected
+    for _ in range(rounds):
+        level, slope = _stepped(mixture, membership, residuals, signal_share, points.position, trends)
+        expected, signal_share = Mixture(mixture.share, level, slope, mixture.covariance).expected(points)
+        residuals = points.values - expected
+        size = membership.sum(1, dtype=float) + 1e-3
+        scatter = ((residuals * membership[:, None]) @ residuals.transpose(0, 2, 1)).astype(float)
+        pooled = POOLING * size.sum() + 2
+        covariance = (scatter + pooled * scatter.sum(0) / size.sum()) / (size + pooled)[:, None, None]
+        mixture = Mixture(size / size.sum(), level, slope, covariance + 1e-4 * np.eye(level.shape[1]))
+
+        costs = mixture.costs_of(residuals) - np.log(mixture.share).astype(np.float32)[:, None]
+        least = costs.min(0)
+        # The bound keeps clear of subnormal numbers, which are very slow.
+        membership = np.exp(np.maximum(least - costs, -30))
+        total = membership.sum(0)
+        membership /= total
+    return mixture, membership, float((np.log(total) - least).mean())
+
+
+def _stepped(
+    mixture: Mixture,
+    membership: Floats,
+    residuals: Floats,
+    signal_share: Floats | None,
+    position: Floats,
+    trends: Trends,
+) -> tuple[Doubles, Doubles]:
+    """One Gauss-Newton step of each class's line in each feature, with the slope kept within its bounds."""
+    weight = membership[:, None] if signal_share is None else membership[:, None] * signal_share
+    powers = np.stack([np.ones_like(position), position, position * position], 1)
+    moments = ((weight if signal_share is None else weight * signal_share) @ powers).astype(float)
+    pulls = ((weight * residuals) @ powers[:, :2]).astype(float)
+    mass = moments[..., 0] + 1e-3
+    middle = moments[..., 1] / mass
+    stiffness = 2 * float(position.var()) + 1e-3
+    spread = np.maximum(moments[..., 2] - mass * middle**2, 0) + stiffness
+    turn = (pulls[..., 1] - middle * pulls[..., 0] + stiffness * (trends.usual - mixture.slope)) / spread
+    slope = np.clip(mixture.slope + turn, trends.steepest, trends.flattest)
+    rise = pulls[..., 0] / mass
+    if signal_share is not None:
+        # Under the noise the line is far from linear in what is observed, so long steps overshoot.
+        hidden = mass < 0.5 * membership.sum(1)[:, None]
+        rise = np.where(hidden, np.clip(rise, -2, 2), rise)
+    return mixture.level + rise - middle * (slope - mixture.slope), slope

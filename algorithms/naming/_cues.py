@@ -1,0 +1,107 @@
+"""The physical cues that tell ice from water. Each gives log-odds by class: positive for ice, 0 if it cannot say."""
+
+import numpy as np
+from scipy.special import expit
+
+from floeline.algorithms.naming._survey import Doubles, Survey
+
+ICE_SLOPE, WATER_SLOPE = -0.22, -0.62
+"""Usual C-band co-pol slopes in dB a degree."""
+HIGHEST_NOISE_DB = -25.0
+"""The most thermal noise that is allowed for in a band from which none is known to have been taken."""
+
+
+def cross_level(survey: Survey, water_cross_db: float) -> Doubles:
+    """Ice scatters from its volume and its rubble into the cross-pol band; water does so only in a strong wind."""
+    if not survey.calibrated or survey.cross is None:
+        return np.zeros_like(survey.share)
+    limit = np.full_like(survey.share, water_cross_db)
+    if survey.co is not None:
+        gale_db = survey.level_db[:, survey.co] - WATER_SLOPE * _degrees(survey) + 15
+        limit += 0.7 * np.clip(gale_db, 0, 8)
+    level, floor = 10 ** (survey.level_db[:, survey.cross] / 10), survey.floor[:, survey.cross]
+    if (floor > 0).any():
+        lowest, highest = level - 0.1 * floor, level + 0.1 * floor
+    else:
+        # The noise may still be in the band, and can then be as bright as the darkest class.
+        darkest = np.min(level[survey.share > 0], initial=10 ** (HIGHEST_NOISE_DB / 10))
+        lowest, highest = level - 0.8 * darkest, level
+    above, below = (10 * np.log10(np.maximum(bound, 1e-9)) - limit for bound in (lowest, highest))
+    return np.clip(1.5 * above, 0, 9) + np.clip(below, -2.5, 0)
+
+
+def band_ratio(survey: Survey, water_ratio_db: float) -> Doubles:
+    """No ice is as much brighter in the co-pol band than in the cross-pol as rough water at near range."""
+    if not survey.calibrated or survey.co is None or survey.cross is None:
+        return np.zeros_like(survey.share)
+    cross = 10 ** (survey.level_db[:, survey.cross] / 10) + 0.1 * survey.floor[:, survey.cross]
+    return np.clip(0.7 * (water_ratio_db - survey.level_db[:, survey.co] + 10 * np.log10(cross)), -4, 0)
+
+
+def co_level(survey: Survey) -> Doubles:
+    """Ice keeps to a narrower range of co-pol backscatter than water, which the wind moves by tens of dB."""
+    if not survey.calibrated or survey.co is None:
+        return np.zeros_like(survey.share)
+    level, degrees = survey.level_db[:, survey.co], _degrees(survey)
+    ice_width, water_width = (3.5, 4.5) if survey.angular else (3.8, 7.0)
+    ice = (level + 14 - ICE_SLOPE * degrees) / ice_width
+    water = (level + 18 - WATER_SLOPE * degrees) / water_width
+    return np.clip((water**2 - ice**2) / 2 + np.log(water_width / ice_width), -4, 3)
+
+
+def slope(survey: Survey, water_slope_db_per_deg: float, follows_trends: bool) -> Doubles:
+    """Water darkens across the swath two to four times as fast as ice.
+
+    A segmenter that knows no trends cuts water into strips that look level, so a level class then proves nothing.
+    """
+    if survey.co is None:
+        return np.zeros_like(survey.share)
+    fall = survey.slope_db[:, survey.co]
+    if not (survey.angular and survey.calibrated):
+        # With neither degrees nor decibels, the ruler is the speckle.
+        drop = -fall * survey.spread * np.sqrt(12) / survey.speckle_db[survey.co]
+        pixels = survey.spread * np.sqrt(12) * survey.map_pixels * max(survey.roughness_map.shape[1:])
+        steep = np.clip((1000 * drop / (pixels + 1) - 10) / 8, 0, 1) * np.clip(drop / 4 - 0.5, 0, 1)
+        return np.zeros_like(fall) if survey.angular else -(1.0 if survey.cross is not None else 2.5) * steep
+    # Over a few degrees a change of wind or of ice passes for a slope, and near the noise floor all slopes flatten.
+    trust = survey.spread**2 / (survey.spread**2 + 2.5**2)
+    trust *= np.clip((survey.level_db[:, survey.co] - 10 * np.log10(survey.floor[:, survey.co] + 1e-9)) / 6, 0, 1)
+    return trust * np.clip((fall - water_slope_db_per_deg) / 0.04, -5, 2.5 if follows_trends else 0)
+
+
+def edge(survey: Survey) -> Doubles:
+    """Wind changes gradually, so a class that rises in a sharp step from a smooth one is ice."""
+    band = _contrast_band(survey)
+    sharp = np.clip((survey.step_db[..., band] / survey.noise_db[band] - 3) / 2, 0, 1)
+    smooth = np.clip(0.5 - survey.roughness / 2, 0, 1)
+    share = (survey.contact * sharp * smooth).sum(1) / (survey.contact.sum(1) + 20)
+    # In the co-pol band the brighter side may as well be rough water, so the step only outweighs being smooth.
+    strength = np.maximum(-survey.roughness, 0) + (3.0 if survey.cross is not None else 1.0)
+    return strength * np.clip((share - 0.1) / 0.25, 0, 1)
+
+
+def contrast(survey: Survey, others: Doubles) -> Doubles:
+    """Where the `others` find both ice and water, a class's cross-pol level between the two says which it is."""
+    if survey.cross is None:
+        return np.zeros_like(survey.share)
+    level = np.nan_to_num(survey.level_db[:, survey.cross])
+    water = survey.share * expit(-2 * (others + 1))
+    if water.sum() < 1e-3:
+        return np.zeros_like(level)
+    dark = np.average(level, weights=water)
+    rise = (level - dark) / survey.speckle_db[survey.cross]
+    ice = survey.share * expit(2 * (others - 1)) * np.clip(rise - 1, 0, 1)
+    if ice.sum() < 1e-3:
+        return np.zeros_like(level)
+    bright = np.average(level, weights=ice)
+    trust = min(1, water.sum() / 0.02) * min(1, ice.sum() / 0.02)
+    # Thin and level ice are as dark as water, so darkness counts for less than brightness.
+    return trust * np.interp((level - dark) / (bright - dark), [0.15, 0.45, 0.9], [-1, 0, 4])
+
+
+def _degrees(survey: Survey) -> Doubles:
+    return survey.position if survey.angular else np.zeros_like(survey.position)
+
+
+def _contrast_band(survey: Survey) -> int:
+    return 0 if survey.cross is None else survey.cross

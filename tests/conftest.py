@@ -1,8 +1,19 @@
+import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+FLOELINE = str(Path(sys.executable).parent / "floeline")
+
+
+def clean_environment(**settings):
+    """This process's environment less any Prefect or Floeline setting, plus the given ones."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "FLOELINE_"))}
+    return kept | {name: str(value) for name, value in settings.items()}
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +22,49 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("the real test data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def floeline_home(tmp_path_factory):
+    """No test touches the user's own Floeline or Prefect folder, or their server."""
+    home = tmp_path_factory.mktemp("floeline-home")
+    environment = clean_environment(FLOELINE_HOME=home)
+    os.environ.clear()
+    os.environ.update(environment)
+    from floeline.tasks.runtime.environment import prepare
+
+    prepare()
+    return home
+
+
+@pytest.fixture(scope="session")
+def prefect_api(floeline_home):
+    """The address of a real Prefect server, with UI and scheduler, that lasts for the test session."""
+    from floeline.tasks.runtime import server
+
+    server.start(full=True)
+    return server.connect()
+
+
+@pytest.fixture(scope="session")
+def floeline(prefect_api):
+    """Run the installed command beside that server. With --json, the result's `json` is the parsed output."""
+
+    def run(*arguments, status=0, **options):
+        result = subprocess.run(
+            [FLOELINE, *map(str, arguments)], capture_output=True, text=True, timeout=600, check=False, **options
+        )
+        assert "Traceback" not in result.stderr, result.stderr
+        assert result.returncode == status, result.stderr
+        result.json = json.loads(result.stdout) if "--json" in arguments and result.stdout else None
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def demo_files(tmp_path_factory):
+    """A small simulated scene with its chart and truth. Shared, so copy before changing."""
+    from floeline.tasks.demo import write_demo
+
+    return write_demo(tmp_path_factory.mktemp("demo"), (300, 400))

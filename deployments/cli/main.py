@@ -1,0 +1,53 @@
+"""The `floeline` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from floeline.deployments.cli.console import log_to_stderr
+from floeline.deployments.cli.demo import demo
+from floeline.deployments.cli.run import run
+from floeline.deployments.cli.settings import settings
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo, run, settings):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"floeline {version('floeline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _floeline(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Sea-ice maps from SAR scenes, with no training data and no operator.
+
+    Exit status 0: all done; 1: a scene or file failed, and the others were still done; 2: a wrong call or setting.
+    """
+    log_to_stderr()
+
+
+def main() -> None:
+    try:
+        app()
+    except Exception as error:
+        from floeline.config import SettingsError
+        from floeline.tasks.faults import is_expected, one_line
+
+        if not is_expected(error):
+            raise
+        print(f"floeline: {one_line(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, SettingsError) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""floeline run"""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from floeline.deployments.cli import options
+
+
+def run(
+    scenes: Annotated[list[str], typer.Argument(metavar="SCENE...", help="SAR products or pictures: paths or URLs.")],
+    chart: options.Chart = None,
+    guide_chart: options.GuideChart = None,
+    reference: options.Reference = None,
+    preset: options.Preset = None,
+    config: options.Config = None,
+    overrides: options.Overrides = None,
+    until: Annotated[str | None, typer.Option(metavar="STAGE", help="Stop after this stage.")] = None,
+    out: options.Out = options.DEFAULT_OUT,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Map scenes, and score the maps against a chart or a reference."""
+    from floeline.config import load_settings
+    from floeline.flows._calls import process_scenes
+    from floeline.tasks.request import Request
+
+    settings = load_settings(preset, config, overrides or ())
+    request = Request.checked(
+        out, settings, chart=chart, guide_chart=guide_chart, reference=reference, until=until, scheduler=scheduler
+    )
+    summaries = process_scenes(scenes, request)
+    if as_json:
+        print(json.dumps(summaries, indent=2))
+    else:
+        for summary in summaries:
+            if summary["status"] == "ok":
+                print("\n".join(described(summary)))
+    raise typer.Exit(0 if all(summary["status"] == "ok" for summary in summaries) else 1)
+
+
+def described(summary: dict[str, Any]) -> Iterator[str]:
+    """A finished scene in a few lines."""
+    yield summary["name"] + (" (uncalibrated)" if summary["calibrated"] is False else "")
+    if summary["settings"]["classify"]["method"] == "dark_spot":
+        if summary["surface_fractions"]:
+            yield f"  dark spots     {summary['surface_fractions'].get('dark_spot', 0):.2%} of the sea"
+    elif summary["ice_fraction"] is not None:
+        yield f"  ice fraction   {summary['ice_fraction']:.1%}"
+    scores = summary["validation"] or {}
+    if scores.get("concentration_rmse") is not None:
+        yield (
+            f"  concentration  RMSE {scores['concentration_rmse']:.1f}, bias {scores['concentration_bias']:+.1f} points"
+            + ("" if scores.get("independent", True) else " (not independent: the chart also guided the map)")
+        )
+    if scores.get("overall_accuracy") is not None:
+        yield f"  reference      {scores['overall_accuracy']:.1%} of the pixels agree"
+    role = "report" if "report" in summary["files"] else "summary"
+    yield f"  {role:<15}{summary['files'][role]}"

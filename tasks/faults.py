@@ -1,0 +1,41 @@
+"""Telling a passing fault from a lasting one, and putting either in one line."""
+
+import errno
+
+from floeline.config import SettingsError
+from floeline.tasks.errors import InputError
+
+_LASTING = {
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EFBIG,
+    errno.EROFS,
+    errno.EACCES,
+    errno.EPERM,
+    errno.ENOTDIR,
+    errno.EEXIST,
+}
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether trying again within a minute may help."""
+    if isinstance(error, OSError):
+        return error.errno not in _LASTING and not isinstance(error, PermissionError)
+    # Known by their packages, so that neither need be imported: a lost worker, an object store out of reach.
+    return type(error).__module__.split(".")[0] in ("distributed", "botocore", "aiohttp")
+
+
+def is_expected(error: BaseException) -> bool:
+    """Whether the cause lies outside Floeline, so that a traceback would tell nobody anything."""
+    return isinstance(error, InputError | SettingsError | OSError | MemoryError) or is_passing(error)
+
+
+def one_line(error: BaseException) -> str:
+    text = " ".join(str(error).split())
+    if isinstance(error, InputError | SettingsError):
+        return text
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "out of memory; lower compute.chunk or compute.workers"
+    return f"{'' if is_expected(error) else 'internal error, '}{type(error).__name__}: {text}"

@@ -1,0 +1,79 @@
+"""Which of Floeline's own Prefect servers are running, and which processes are using each.
+
+Both are empty files under FLOELINE_HOME that are named after a process, so one that was killed needs no cleaning.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from filelock import FileLock
+
+from floeline.tasks.runtime.environment import home
+
+
+@dataclass(frozen=True)
+class Server:
+    port: int
+    full: bool
+    """Whether it has the UI, the scheduler and automations, and not only the API."""
+
+    @property
+    def address(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
+    @property
+    def folder(self) -> Path:
+        return home() / "servers" / f"{'full' if self.full else 'api'}-{self.port}"
+
+    def enter(self, role: str, pid: int | None = None) -> Path:
+        """Record a process, this one by default, as the "server" or as a "client"."""
+        process = psutil.Process(pid)
+        record = self.folder / f"{role}-{process.pid}-{_birth(process)}"
+        record.parent.mkdir(parents=True, exist_ok=True)
+        record.touch()
+        return record
+
+    def living(self, role: str) -> list[psutil.Process]:
+        found = []
+        for record in self.folder.glob(f"{role}-*"):
+            _, pid, birth = record.name.split("-")
+            try:
+                process = psutil.Process(int(pid))
+                if _birth(process) == int(birth) and process.status() != psutil.STATUS_ZOMBIE:
+                    found.append(process)
+                    continue
+            except psutil.Error:
+                pass
+            record.unlink(missing_ok=True)
+        return found
+
+    def forget(self) -> None:
+        for record in self.folder.glob("*"):
+            record.unlink(missing_ok=True)
+        if self.folder.is_dir():
+            self.folder.rmdir()
+
+
+def lock(name: str = "servers") -> FileLock:
+    """Held to join, start or retire a server, so that none retires while a client is joining it."""
+    home().mkdir(parents=True, exist_ok=True)
+    return FileLock(home() / f"{name}.lock", thread_local=False)
+
+
+def running() -> list[Server]:
+    """The living servers, full ones first. Call it with the lock held."""
+    servers = []
+    for folder in sorted(home().glob("servers/*-*"), reverse=True):
+        kind, port = folder.name.split("-")
+        server = Server(int(port), kind == "full")
+        if server.living("server"):
+            servers.append(server)
+        else:
+            server.forget()
+    return servers
+
+
+def _birth(process: psutil.Process) -> int:
+    """Tells a process from a later one with its number. Counted from boot, so that setting the clock changes nothing."""
+    return round((process.create_time() - psutil.boot_time()) * 10)

@@ -1,0 +1,173 @@
+"""Getting this process a Prefect server: the one in PREFECT_API_URL, one of ours that is running, or a new one.
+
+Prefect's own temporary server is not used: it gives up on a slow first start, and prints tracebacks when it stops.
+"""
+
+import atexit
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from uuid import UUID
+
+import psutil
+
+from floeline.config import SettingsError
+from floeline.tasks.runtime import environment, registry
+
+_START_S = 300
+_SETTLE_S = 10
+_LOCK = threading.RLock()
+
+
+class _Connection:
+    """This process's use of one of our own servers."""
+
+    def __init__(self, server: registry.Server, record: Path) -> None:
+        self.server, self.record = server, record
+        self.last_task_run: UUID | None = None
+
+    def wait(self) -> None:
+        deadline = time.monotonic() + _START_S
+        while time.monotonic() < deadline and self.server.living("server"):
+            with suppress(OSError), socket.create_connection(("127.0.0.1", self.server.port), 1):
+                return
+            time.sleep(0.05)
+        raise SettingsError(f"Floeline's Prefect server did not start; see {_log()}")
+
+    def close(self) -> None:
+        """Leave the server; if nobody else is using it, see it end."""
+        with suppress(Exception):
+            self._settle()
+        with registry.lock():
+            self.record.unlink(missing_ok=True)
+            ending = [] if self.server.living("client") else self.server.living("server")
+        for process in ending:
+            deadline = time.monotonic() + _SETTLE_S
+            with suppress(psutil.Error):
+                # A client that joins at this moment keeps it going, rightly.
+                while process.status() != psutil.STATUS_ZOMBIE and not self.server.living("client"):
+                    if time.monotonic() > deadline:
+                        process.kill()
+                    time.sleep(0.02)
+
+    def _settle(self) -> None:
+        """Task runs reach the database through a queue in the server. Wait until the last of ours is through."""
+        if self.last_task_run is None:
+            return
+        import httpx
+
+        deadline = time.monotonic() + _SETTLE_S
+        with httpx.Client(trust_env=False, verify=False) as client:
+            while time.monotonic() < deadline:
+                answer = client.get(f"{self.server.address}/api/task_runs/{self.last_task_run}")
+                if answer.is_success and answer.json()["state_type"] not in ("PENDING", "RUNNING", "SCHEDULED"):
+                    return
+                time.sleep(0.05)
+
+
+_connection: _Connection | None = None
+_ready = False
+
+
+def start(full: bool = False, port: int | None = None) -> None:
+    """Find or launch the server without waiting for it, so that imports can go on meanwhile.
+
+    `full` asks for the UI and the scheduler too, and `port` for a fixed address.
+    """
+    global _connection
+    with _LOCK:
+        environment.prepare()
+        if _connection is not None or _given_url():
+            return
+        with registry.lock():
+            suitable = (s for s in registry.running() if s.full >= full and port in (None, s.port))
+            server = next(suitable, None) or _launch(registry.Server(_free_port(port), full))
+            _connection = _Connection(server, server.enter("client"))
+        atexit.register(_connection.close)
+        bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
+        os.environ.update(PREFECT_API_URL=f"{server.address}/api", no_proxy=bypass, NO_PROXY=bypass)
+        if "prefect" in sys.modules:
+            from prefect.context import refresh_global_settings_context
+
+            refresh_global_settings_context()
+
+
+def connect() -> str:
+    """Wait until the server answers, and give the address of its API."""
+    global _ready
+    with _LOCK:
+        start()
+        if not _ready:
+            if _connection is not None:
+                _connection.wait()
+            else:
+                _check_given()
+            _ready = True
+        return str(_given_url())
+
+
+def expect(task_run: UUID) -> None:
+    """Note a task run that the server must have recorded before it is left."""
+    if _connection is not None:
+        _connection.last_task_run = task_run
+
+
+def _given_url() -> str | None:
+    if "prefect" in sys.modules:
+        from prefect.settings import get_current_settings
+
+        if url := get_current_settings().api.url:
+            return url
+    return os.environ.get("PREFECT_API_URL") or None
+
+
+def _check_given() -> None:
+    from prefect import get_client
+    from prefect.context import refresh_global_settings_context
+
+    refresh_global_settings_context()
+    try:
+        with get_client(sync_client=True) as client:
+            error = client.api_healthcheck()
+    except Exception as raised:
+        error = raised
+    if error is not None:
+        cause = " ".join(str(error).split())
+        raise SettingsError(f"no Prefect server answers at PREFECT_API_URL={_given_url()} ({cause})")
+
+
+def _free_port(port: int | None) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port or 0))
+        except OSError as error:
+            raise SettingsError(f"cannot listen on port {port}: {error.strerror}") from None
+        return int(probe.getsockname()[1])
+
+
+def _launch(server: registry.Server) -> registry.Server:
+    command = [sys.executable, "-P", "-m", "floeline.tasks.runtime.server_main", str(server.port)]
+    with _log().open("a" if registry.running() else "w") as log:
+        # In a session of its own, so that Ctrl-C leaves it up long enough to record the interrupted run.
+        process = subprocess.Popen(
+            [*command, "full" if server.full else "api"],
+            env=environment.for_server(),
+            cwd=environment.home(),
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+    threading.Thread(target=process.wait, daemon=True).start()
+    server.enter("server", process.pid)
+    return server
+
+
+def _log() -> Path:
+    return environment.home() / "server.log"

@@ -1,0 +1,62 @@
+"""The process of Floeline's own Prefect server. It listens on loopback, and ends when its last client has gone."""
+
+import gc
+import os
+import sys
+import threading
+import time
+
+from floeline.tasks.runtime import registry
+
+_POLL_S = 0.1
+_SHUTDOWN_S = 5
+
+
+def main(server: registry.Server) -> None:
+    os.environ.update(
+        PREFECT_SERVER_UI_ENABLED=str(server.full),
+        PREFECT_SERVER_UI_API_URL="/api",
+        PREFECT_SERVER_UI_STATIC_DIRECTORY=f"{os.environ['PREFECT_HOME']}/ui",
+        PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT="false",
+        PREFECT_SERVER_DATABASE_TIMEOUT="60",
+        PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT="60",
+        PREFECT_SERVER_REGISTER_BLOCKS_ON_START=str(server.full),
+        PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL="1",
+    )
+    # Start-up makes millions of objects that all stay, and collecting among them takes a third of its time.
+    gc.disable()
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=not server.full, final=True)
+    runner = uvicorn.Server(
+        uvicorn.Config(app, "127.0.0.1", server.port, log_level="warning", lifespan="on", timeout_graceful_shutdown=1)
+    )
+    # Two servers must not set up or migrate the one database at the same time.
+    database = registry.lock("database")
+    database.acquire()
+
+    def watch() -> None:
+        while not runner.started:
+            time.sleep(_POLL_S)
+        database.release()
+        gc.freeze()
+        gc.enable()
+        while True:
+            time.sleep(_POLL_S)
+            if not server.living("client"):
+                with registry.lock():
+                    if not server.living("client"):
+                        server.forget()
+                        break
+        runner.should_exit = True
+        time.sleep(_SHUTDOWN_S)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+    runner.run()
+    os._exit(0 if runner.started else 1)  # The database is closed; tearing down the interpreter only takes time.
+
+
+if __name__ == "__main__":
+    main(registry.Server(int(sys.argv[1]), sys.argv[2] == "full"))

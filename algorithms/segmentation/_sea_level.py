@@ -1,0 +1,106 @@
+"""The backscatter that clean sea would have at each place: a fall across the swath, and broad changes of wind."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from floeline.algorithms._tile import Floats
+
+Grid = NDArray[np.float64]
+
+# Lengths are in cells.
+_SLOPE_LAG = 2
+_SLOPE_SPAN = 24
+_WIND_SIGMA = 6.0
+_FAR_SIGMA, _FAR_WEIGHT = 18.0, 0.05
+_LEAST_WINDOW = 8
+_MOST_WINDOWS, _WINDOW_SAMPLES = 96, 32
+"""Along each axis."""
+_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class SeaLevel:
+    level_db: Floats
+    """(y, x) on square cells."""
+    cell: int
+    """The side of a cell, in pixels."""
+
+    def under(self, origin: tuple[int, int], shape: tuple[int, ...]) -> Floats:
+        """The level at each pixel of a window of the scene."""
+        level = self.level_db
+        for axis in (0, 1):
+            level = _interpolated(level, (origin[axis] + np.arange(shape[axis]) + 0.5) / self.cell - 0.5, axis)
+        return level
+
+
+def sea_level(cells_db: Floats, cell: int, window_cells: float, quantile: float, tolerance_db: float) -> SeaLevel:
+    """Fit the level to a coarse picture in dB, which is NaN where masked.
+
+    It starts as a quantile of each window, once the trend is out, and then creeps after the cells that lie within
+    `tolerance_db` of it. So it follows a gentle slope however far that leads, and stops at the edge of a spot.
+    """
+    valid = np.isfinite(cells_db)
+    if not valid.any():
+        return SeaLevel(np.zeros(cells_db.shape, np.float32), cell)
+    trend = _trend(cells_db, 0)[:, None] + _trend(cells_db, 1)
+    level = trend + _window_quantile(cells_db - trend, window_cells, quantile)
+    # A high quantile lies at the top of the sea's own scatter, so move to its middle.
+    for _ in range(2):
+        residual = (cells_db - level)[valid]
+        near = residual[np.abs(residual) < tolerance_db]
+        level += np.median(near) if len(near) else 0
+    for _ in range(_ROUNDS):
+        sea = np.abs(cells_db - level) < tolerance_db
+        level += _spread(np.where(sea, cells_db - level, 0), sea)
+    return SeaLevel(level.astype(np.float32), cell)
+
+
+def _trend(cells_db: Floats, axis: int) -> Grid:
+    """The profile along one axis, from median slopes: the edges of spots are too few to move a median."""
+    lines = np.moveaxis(cells_db, axis, 0)
+    slopes = (lines[_SLOPE_LAG:] - lines[:-_SLOPE_LAG]) / _SLOPE_LAG
+    places = np.arange(len(slopes)) + (_SLOPE_LAG - 1) / 2
+    parts = np.array_split(np.arange(len(slopes)), max(1, len(slopes) // _SLOPE_SPAN))
+    found = [(places[part].mean(), np.nanmedian(slopes[part])) for part in parts if np.isfinite(slopes[part]).any()]
+    if not found:
+        return np.zeros(len(lines))
+    return np.cumulative_sum(np.interp(np.arange(len(lines) - 1), *np.transpose(found)), include_initial=True)
+
+
+def _window_quantile(values: Grid, window_cells: float, quantile: float) -> Grid:
+    """On a lattice of windows, each moved inwards until it is whole."""
+    side = max(_LEAST_WINDOW, round(window_cells))
+    stride = -(-max(values.shape) // _MOST_WINDOWS)
+    starts = [np.arange(0, max(size - side, 0) + 1, stride) for size in values.shape]
+    lattice = np.full((len(starts[0]), len(starts[1])), np.nan)
+    thinning = max(1, min(side, *values.shape) // _WINDOW_SAMPLES)
+    for row, column in np.ndindex(lattice.shape):
+        window = values[starts[0][row] :, starts[1][column] :][:side:thinning, :side:thinning]
+        known = np.sort(window[np.isfinite(window)])
+        if len(known):
+            lattice[row, column] = known[int(quantile * len(known))]
+    lattice[np.isnan(lattice)] = np.nanmedian(values)
+    for axis, size in enumerate(values.shape):
+        lattice = _interpolated(lattice, (np.arange(size) - (side - 1) / 2) / stride, axis)
+    return lattice
+
+
+def _spread(residual: Grid, sea: NDArray[np.bool_]) -> Grid:
+    """The mean residual of the sea nearby; inside a wide spot, that of the sea further off."""
+
+    def blurred(values: Grid) -> Grid:
+        near = ndimage.gaussian_filter(values, _WIND_SIGMA, mode="constant")
+        return near + _FAR_WEIGHT * ndimage.gaussian_filter(near, _FAR_SIGMA, mode="constant")
+
+    return blurred(residual) / (blurred(sea.astype(float)) + 1e-6)
+
+
+def _interpolated(values: NDArray[Any], places: Grid, axis: int) -> NDArray[Any]:
+    places = places.clip(0, values.shape[axis] - 1)
+    before = places.astype(int)
+    share = np.expand_dims(places - before, 1 - axis).astype(values.dtype)
+    return values.take(before, axis) * (1 - share) + values.take(before + 1, axis, mode="clip") * share

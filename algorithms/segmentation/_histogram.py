@@ -17,6 +17,8 @@ DOMAINS = ("intensity", "amplitude", "db")
 MOST_CLASSES = 32
 MOST_VALUES = 2**18
 LEVELS = 1024
+FEW_LEVELS = 256
+"""For the steps that compare every level with every other."""
 TAIL = 5e-4
 """The share of pixels clipped at each end, so that a few ships or dead pixels cannot claim a class."""
 
@@ -24,6 +26,11 @@ TAIL = 5e-4
 def check_classes(classes: int) -> None:
     if not 1 <= classes <= MOST_CLASSES or classes != int(classes):
         raise ValueError(f"classes must be a whole number from 1 to {MOST_CLASSES}, not {classes}")
+
+
+def check_smoothness(smoothness: float) -> None:
+    if not 0 <= smoothness <= 100:
+        raise ValueError(f"smoothness must be from 0 to 100, not {smoothness}")
 
 
 def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
@@ -39,12 +46,29 @@ def valid_patches(sample: Sample) -> list[Tile]:
     raise ValueError("there is nothing to segment: every pixel is masked")
 
 
+def thinned(image: Floats, most: int = MOST_VALUES) -> Floats:
+    """An even selection of the finite values."""
+    values = image[np.isfinite(image)]
+    return values[:: stride_for(len(values), most)]
+
+
+def stride_for(count: int, most: int) -> int:
+    # An odd stride does not fall in step with the patches' width.
+    return -(-count // most) | 1
+
+
 def sorted_values(sample: Sample) -> Floats:
     """An even selection of the first band's valid pixels, rising."""
-    images = [patch.filtered[0] for patch in valid_patches(sample)]
-    values = np.concatenate([image[np.isfinite(image)] for image in images])
-    # An odd stride does not fall in step with the patches' width.
-    return np.sort(values[:: -(-len(values) // MOST_VALUES) | 1])
+    return np.sort(thinned(np.concatenate([patch.filtered[0] for patch in valid_patches(sample)], axis=None)))
+
+
+def count_exceeded(image: Floats, thresholds: Doubles) -> Codes:
+    """How many of the thresholds each pixel is above; `MASKED` where it is not finite."""
+    labels = np.zeros(image.shape, np.uint8)
+    for threshold in thresholds:
+        labels += (image > np.float32(threshold)).view(np.uint8)
+    labels[~np.isfinite(image)] = MASKED
+    return labels
 
 
 @dataclass(frozen=True)
@@ -142,9 +166,4 @@ class Thresholds:
     layers: tuple[str, ...] = ("segment",)
 
     def label(self, tile: Tile) -> dict[str, Codes]:
-        intensity = tile.filtered[0]
-        labels = np.zeros(intensity.shape, np.uint8)
-        for threshold in self.thresholds:
-            labels += (intensity > np.float32(threshold)).view(np.uint8)
-        labels[~np.isfinite(intensity)] = MASKED
-        return {"segment": labels}
+        return {"segment": count_exceeded(tile.filtered[0], self.thresholds)}

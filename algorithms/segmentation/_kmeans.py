@@ -1,21 +1,26 @@
 """K-means on the histogram, seeded by density and distance so that a rare class gets a centre of its own."""
 
+from typing import get_args
+
 import numpy as np
 
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._histogram import (
+    FEW_LEVELS,
     Domain,
     Doubles,
     Histogram,
     Thresholds,
     centre_facts,
+    check_choice,
     check_classes,
     histogram,
     midpoints,
+    valid_patches,
 )
+from floeline.algorithms.segmentation._texture_space import Features, TextureCentres, TextureScale, texture_centres
 
 NEEDS: tuple[str, ...] = ()
-SEED_LEVELS = 256
 MOST_ROUNDS = 500
 
 
@@ -24,13 +29,13 @@ def seeds(levels: Histogram, classes: int) -> Doubles:
 
     Density counts levels and not pixels: that is what lets a class with few pixels compete.
     """
-    grey = Histogram.of(levels.grey, levels.scale, levels.counts, SEED_LEVELS).grey
+    grey = Histogram.of(levels.grey, levels.scale, levels.counts, FEW_LEVELS).grey
     if len(grey) <= classes:
         grey = levels.grey
     if len(grey) <= classes:
         return grey
     apart = np.abs(grey[:, None] - grey)
-    density = np.where(apart > 0, 1 / np.maximum(apart, 1 / SEED_LEVELS), 0).sum(axis=1)
+    density = np.where(apart > 0, 1 / np.maximum(apart, 1 / FEW_LEVELS), 0).sum(axis=1)
     chosen = [int(density.argmax())]
     while len(chosen) < classes:
         chosen.append(int((density * apart[chosen].min(axis=0)).argmax()))
@@ -56,7 +61,15 @@ def nearest_centre(levels: Histogram, found: Doubles) -> Thresholds:
     return Thresholds(levels.scale.intensity(midpoints(found)), centre_facts(levels.scale, found))
 
 
-def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto") -> Thresholds:
+def fit(
+    sample: Sample, *, classes: int = 2, seed: int = 0, domain: Domain = "auto", features: Features = "intensity"
+) -> Thresholds | TextureCentres:
     check_classes(classes)
+    check_choice("features", features, get_args(Features))
+    if features == "texture":
+        patches = valid_patches(sample)
+        scale = TextureScale.of(patches)
+        pixels = np.concatenate([scale.features(patch).reshape(len(scale.mean), -1) for patch in patches], axis=1)
+        return TextureCentres(scale, texture_centres(pixels, classes, seed))
     levels = histogram(sample, domain)
     return nearest_centre(levels, centres(levels, classes))

@@ -1,0 +1,97 @@
+"""Local dynamic thresholds: measured in the windows that hold two classes, and spread smoothly over the rest."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from floeline.algorithms._surface import MASKED
+from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms.segmentation._histogram import (
+    Domain,
+    Scale,
+    centre_facts,
+    check_classes,
+    histogram,
+    midpoints,
+)
+from floeline.algorithms.segmentation._otsu import LEVELS, class_means
+
+NEEDS: tuple[str, ...] = ()
+SEPARATION = 0.78
+"""The share of a window's variance that its best split must explain. A Gaussian gives 0.64, and a ramp 0.75."""
+LEAST_SHARE = 0.05
+LEAST_STRIDE = 8
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    scale: Scale
+    thresholds: Floats
+    """(threshold, row, column) grey values, at the middles of square cells."""
+    cell: int
+    classes: Sequence[Mapping[str, Any]]
+    halo: int = 0
+    layers: tuple[str, ...] = ("segment",)
+
+    def label(self, tile: Tile) -> dict[str, Codes]:
+        grey = self.scale.grey(tile.filtered[0])
+        labels = np.zeros(grey.shape, np.uint8)
+        for nodes in self.thresholds:
+            across = self._spread(nodes.T, tile.origin[1], grey.shape[1])
+            labels += grey > self._spread(np.ascontiguousarray(across.T), tile.origin[0], grey.shape[0])
+        labels[np.isnan(grey)] = MASKED
+        return {"segment": labels}
+
+    def _spread(self, nodes: Floats, start: int, size: int) -> Floats:
+        """Interpolate along the first axis."""
+        place = np.clip((np.arange(start, start + size) + 0.5) / self.cell - 0.5, 0, len(nodes) - 1)
+        before = place.astype(np.intp)
+        slope = np.diff(nodes, axis=0, append=nodes[-1:])
+        return nodes[before] + slope[before] * (place - before).astype(np.float32)[:, None]
+
+
+def window_threshold(window: Floats) -> float:
+    """Otsu's threshold, or NaN unless the window clearly holds two classes."""
+    values = np.sort(window[~np.isnan(window)]).astype(np.float64)
+    if len(values) < 2 * LEAST_STRIDE**2 or values[0] == values[-1]:
+        return np.nan
+    darker = np.arange(1, len(values))
+    shortfall = np.cumsum(values - values.mean())[:-1]
+    between = shortfall**2 / (darker * (len(values) - darker))
+    cut = between.argmax() + 1
+    if between.max() < SEPARATION * values.var() or min(cut, len(values) - cut) < LEAST_SHARE * len(values):
+        return np.nan
+    return (values[:cut].mean() + values[cut:].mean()) / 2
+
+
+def _surface(local: NDArray[np.float64], known: NDArray[np.bool_], overall: float) -> NDArray[np.float64]:
+    if not known.any():
+        return np.full(local.shape, overall)
+    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return ndimage.gaussian_filter(local[tuple(nearest)], 1, mode="nearest")
+
+
+def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", threshold_window: int = 64) -> Surfaces:
+    check_classes(classes)
+    if threshold_window < 2 * LEAST_STRIDE:
+        raise ValueError(f"threshold_window must be at least {2 * LEAST_STRIDE} pixels, not {threshold_window}")
+    levels = histogram(sample, domain, LEVELS)
+    means = class_means(levels, classes)
+    overall = midpoints(means)
+    grey = levels.scale.grey(sample.overview.filtered[0])
+    stride = max(round(threshold_window / 2 / sample.step), LEAST_STRIDE)
+    rows, columns = (
+        [slice(max(start - stride // 2, 0), start + stride + stride // 2) for start in range(0, size, stride)]
+        for size in grey.shape
+    )
+    local = np.array([[window_threshold(grey[down, across]) for across in columns] for down in rows])
+    # A window's threshold is a local value of the scene-wide threshold that it is nearest to.
+    kind = np.searchsorted(midpoints(overall), local)
+    surfaces = np.empty((len(overall), *local.shape), np.float32)
+    for index, threshold in enumerate(overall):
+        surfaces[index] = _surface(local, (kind == index) & ~np.isnan(local), threshold)
+    return Surfaces(levels.scale, surfaces, stride * sample.step, centre_facts(levels.scale, means))

@@ -1,0 +1,142 @@
+"""A Markov random field on pixels, in which the weight of the features falls as the labels anneal."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floeline.algorithms._surface import MASKED
+from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms.segmentation._gibbs import Step, gumbel_table, rimmed, schedule, sweep
+from floeline.algorithms.segmentation._histogram import (
+    Domain,
+    Scale,
+    centre_facts,
+    check_choice,
+    check_classes,
+    sorted_values,
+    valid_patches,
+)
+from floeline.algorithms.segmentation._likelihood import Energy, Likelihood, best_family, gamma_offset
+from floeline.algorithms.segmentation._mosaic import START_SIGMA, blurred, first_labels, mosaic, side_by_side
+from floeline.algorithms.segmentation._texture_space import Features, TextureScale, nearest_labels, texture_centres
+
+Weight = Literal["variable", "constant"]
+
+NEEDS: tuple[str, ...] = ()
+SMOOTHNESS = 2.0
+SWEEPS = 40
+FIT_SWEEPS = 16
+TEXTURE_FEATURES = 12
+
+
+@dataclass(frozen=True)
+class Field:
+    scale: Scale | TextureScale
+    likelihood: Likelihood
+    steps: Sequence[Step]
+    halo: int = 24
+    layers: tuple[str, ...] = ("segment",)
+
+    @property
+    def classes(self) -> Sequence[Mapping[str, Any]]:
+        if isinstance(self.scale, TextureScale):
+            return self.scale.facts(self.likelihood.means)
+        gamma = self.likelihood.gamma_offset is not None
+        energy = {"energy": "gamma", "looks": self.likelihood.looks} if gamma else {"energy": "gaussian"}
+        return [facts | energy for facts in centre_facts(self.scale, self.likelihood.means[:, 0])]
+
+    def features(self, tile: Tile) -> Floats:
+        if isinstance(self.scale, TextureScale):
+            return self.scale.features(tile)
+        return np.ascontiguousarray(self.scale.grey(tile.filtered[:1]))
+
+    def label(self, tile: Tile) -> dict[str, Codes]:
+        features = self.features(tile)
+        energy, valid = self.likelihood.energies(features), ~np.isnan(features[0])
+        labels, noise = likeliest(energy, valid), gumbel_table(valid.shape[1])
+        for step in self.steps:
+            sweep(labels, valid, energy, step, noise, *tile.origin)
+        return {"segment": labels[1:-1, 1:-1].copy()}
+
+
+def likeliest(energy: Floats, valid: NDArray[np.bool_]) -> Codes:
+    """The rimmed labels of lowest energy, with no regard to context."""
+    labels = rimmed(np.where(valid, np.uint8(0), np.uint8(MASKED)))
+    sweep(labels, valid, energy, Step(1.0, 0.0, 0.0, 0), gumbel_table(valid.shape[1]), 0, 0)
+    return labels
+
+
+def _learn(features: Floats, labels: Codes, likelihood: Likelihood, steps: Sequence[Step]) -> tuple[Likelihood, Codes]:
+    """Expectation-maximisation along the annealing.
+
+    While the features outweigh the context, labels are thresholds on the noise and would pull the means apart. So the
+    classes are refitted only once the weight is within twice its last value.
+    """
+    valid, field, noise = labels != MASKED, rimmed(labels), gumbel_table(labels.shape[1])
+    energy = likelihood.energies(features)
+    for step in steps:
+        sweep(field, valid, energy, step, noise, 0, 0)
+        if step.weight < 2 * steps[-1].weight:
+            likelihood = likelihood.refitted(features, field[1:-1, 1:-1])
+            energy = likelihood.energies(features)
+    return likelihood, field[1:-1, 1:-1]
+
+
+def _fit_intensity(
+    sample: Sample, classes: int, steps: Sequence[Step], energy: Energy, domain: Domain
+) -> tuple[Scale, Likelihood]:
+    intensity, values = mosaic(sample), sorted_values(sample)
+    noise_floor = float(np.mean([patch.noise_floor[0].mean() for patch in valid_patches(sample)]))
+    # Decibels keep every class in view, whichever domain turns out to suit them.
+    scale = Scale.spanning(values, "db" if values[len(values) // 20] > 0 else "intensity")
+    labels, count = first_labels(scale.grey(intensity), scale, classes)
+    # The first labels are blurred, so the family is chosen again once they have been annealed.
+    for _ in range(2):
+        family, suited = best_family(intensity, labels, energy, domain)
+        scale = Scale.spanning(values, suited)
+        features = scale.grey(intensity[None])
+        offset = gamma_offset(scale, noise_floor) if family == "gamma" else None
+        likelihood, labels = _learn(features, labels, Likelihood.of(features, labels, count, offset), steps)
+    return scale, likelihood.darkest_first()
+
+
+def _fit_texture(sample: Sample, classes: int, steps: Sequence[Step], seed: int) -> tuple[TextureScale, Likelihood]:
+    patches = valid_patches(sample)
+    scale = TextureScale.of(patches)
+    features = side_by_side([scale.features(patch) for patch in patches])
+    smooth = np.stack([blurred(layer, 2 * START_SIGMA) for layer in features])
+    centres = texture_centres(smooth, classes, seed)
+    labels = nearest_labels(smooth, centres)
+    return scale, _learn(features, labels, Likelihood.of(features, labels, len(centres)), steps)[0]
+
+
+def fit(
+    sample: Sample,
+    *,
+    classes: int = 2,
+    seed: int = 0,
+    weight: Weight = "variable",
+    energy: Energy = "auto",
+    domain: Domain = "auto",
+    features: Features = "intensity",
+    smoothness: float = SMOOTHNESS,
+    sweeps: int = SWEEPS,
+) -> Field:
+    check_classes(classes)
+    for name, value, kind in [
+        ("weight", weight, Weight),
+        ("energy", energy, Energy),
+        ("domain", domain, Domain),
+        ("features", features, Features),
+    ]:
+        check_choice(name, value, get_args(kind))
+    if energy == "gamma" and (features == "texture" or domain not in ("auto", "intensity")):
+        raise ValueError("the gamma energy is for linear intensity; use energy=gaussian with texture or another domain")
+    count = TEXTURE_FEATURES if features == "texture" else 1
+    steps, short = (schedule(n, seed, smoothness, count, weight == "variable") for n in (sweeps, FIT_SWEEPS))
+    if features == "texture":
+        return Field(*_fit_texture(sample, classes, short, seed), steps)
+    return Field(*_fit_intensity(sample, classes, short, energy, domain), steps)

@@ -10,6 +10,7 @@ from floeline.tasks.features.dark_spots import dark_spots
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.features.ice_polygons import ice_polygons
 from floeline.tasks.features.layers import Features, save
+from floeline.tasks.features.lines import lines
 
 if TYPE_CHECKING:
     from floeline.tasks.job import Job
@@ -34,6 +35,8 @@ def measure(job: "Job", writer: "Writer") -> None:
         }
         writer.add(xr.Dataset({"concentration": (("cell_y", "cell_x"), concentration(cells.counts), attrs)}))
         layers = {"ice_polygons": ice_polygons(cells), "ice_edge": ice_edge(cells)}
+        noise_floor = job.done["calibrate"].open()["noise_floor"].values
+        layers |= lines(surface, job.done["despeckle"].open()["sigma0"].variable, noise_floor, ground, threads)
     for name, features in layers.items():
         save(writer, name, features)
     writer.attrs["features"] = {name: _totals(name, features) for name, features in layers.items()}

@@ -1,0 +1,179 @@
+"""The pieces of leads and ridges in one window of a scene, found at several widths."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from floeline.algorithms._surface import Surface
+from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms.features._line_filter import CLUTTER_BLOCK, MARGIN, clutter, line_contrast
+from floeline.algorithms.features._line_sections import Doubles, normals, sample, sections
+from floeline.algorithms.features._line_tracing import trace
+
+VERTEX = np.dtype(
+    [("at", "f4", 2), *((name, "f4") for name in ("width", "evidence", "contrast_db", "cross_db")), ("open", "?")]
+)
+"""Row and column from the scene's corner; width in pixels; the vertex's share of the line's evidence; contrast
+against the banks in the first and second band; and whether the map has water or new ice there."""
+
+LEVELS = 5
+"""Each halves the resolution. The first suits lines up to 5 pixels wide, and the last up to 80."""
+HALO = 96
+CONVINCING = 20.0
+"""Evidence that random texture, of any grain, hardly ever gathers along a line."""
+_WORTH_JOINING = 8.0
+_OPEN_DB = 8.0
+"""How far under the ice around them water and new ice are put, since wind may make them as bright or brighter."""
+_LEAST_CLUTTER_DB = 0.15
+_BACKGROUND_BLOCK = 16
+_LEAST_VERTICES = 4
+
+
+@dataclass(frozen=True)
+class Piece:
+    vertices: NDArray[np.void]
+    bright: bool
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    points: Doubles
+    evidence: Doubles
+    scale: int
+    sign: int
+    band: int
+    clutter_db: float
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """A line shows at several levels. The coarser have fewer steps to gather evidence, but bridge more gaps."""
+        total = float(self.evidence.sum())
+        return total >= CONVINCING, total * self.scale**0.75
+
+
+def line_pieces(sigma0_db: Floats, surface: Codes, origin: tuple[int, int], core: tuple[slice, slice]) -> list[Piece]:
+    """The pieces in the part `core` of a scene, given a window with `HALO` around it. `sigma0_db` is (band, y, x)."""
+    open_sea = surface <= Surface.NEW_ICE
+    ice = ~open_sea & (surface <= Surface.UNKNOWN_ICE)
+    if not ice.any():
+        return []
+    images = [_with_dark_water(band, surface, ice) for band in sigma0_db]
+    shares = _pyramid(ice.astype(np.float32))
+    banks = [np.pad(share > 0.5, MARGIN) for share in shares]
+    del shares
+    candidates = [found for band, image in enumerate(images) for found in _candidates(image, banks, band)]
+
+    claimed = np.zeros(surface.shape, np.bool_)
+    low, high = np.array([[side.start for side in core], [side.stop for side in core]])
+    pieces = []
+    for candidate in sorted(candidates, key=lambda candidate: candidate.rank, reverse=True):
+        if sample(claimed, candidate.points).mean() > 0.85:
+            continue
+        points, along, width, depth = sections(
+            images[candidate.band], candidate.points, candidate.sign, candidate.scale
+        )
+        if len(points) < _LEAST_VERTICES or len(points) * candidate.scale < 2.5 * width.mean():
+            continue
+        vertices = np.zeros(len(points), VERTEX)
+        vertices["at"], vertices["width"], vertices["open"] = points + origin + 0.5, width, sample(open_sea, points)
+        # The filter's bars lose most of a short line, however deep it is; its profiles do not.
+        bonus = np.clip(4 * (depth.mean() / candidate.clutter_db - 3), 0, 12)
+        vertices["evidence"] = np.interp(along, range(len(candidate.points)), candidate.evidence, 0, 0)
+        vertices["evidence"] += bonus / len(points)
+        side = normals(points) * (width[:, None] + 2)
+        for name, band in zip(("contrast_db", "cross_db"), sigma0_db, strict=False):
+            middle, left, right = sample(band, np.stack([points, points - side, points + side]))
+            vertices[name] = middle - (left + right) / 2
+        free = ~sample(claimed, points)
+        _claim(claimed, points, width / 2 + 1 + candidate.scale / 2)
+        mine = free & ((vertices["at"] >= low) & (vertices["at"] < high)).all(1)
+        for start, stop in np.flatnonzero(np.diff(mine, prepend=False, append=False)).reshape(-1, 2):
+            if stop - start >= _LEAST_VERTICES:
+                pieces.append(Piece(vertices[start:stop], candidate.sign > 0))
+    return pieces
+
+
+def _candidates(image: Floats, banks: list[NDArray[np.bool_]], band: int) -> Iterator[_Candidate]:
+    """From coarse to fine. The second band is noisier, and only has to show the leads that the first hides."""
+    coarser = None
+    for level, values in reversed(list(enumerate(_pyramid(image)))):
+        if band and not level:
+            break
+        contrast, direction, smooth = line_contrast(np.pad(values, MARGIN, "edge"))
+        own = scatter = np.maximum(clutter(smooth, banks[level]), _LEAST_CLUTTER_DB)
+        del smooth
+        if coarser is not None:
+            # Texture with a coarse grain is smooth at this level, and its every trough would pass for a line.
+            rows, columns = (
+                ((np.arange(size) + 0.5) / 2 + MARGIN / 2 / CLUTTER_BLOCK).astype(int) for size in own.shape
+            )
+            scatter = np.maximum(own, coarser.take(rows, 0, mode="clip").take(columns, 1, mode="clip"))
+        coarser = own
+        for kind, sign in enumerate((-1,) if band else (-1, 1)):
+            for path in trace(contrast[kind], direction[kind], scatter, banks[level], _WORTH_JOINING):
+                points = (path[:, :2] - MARGIN + 0.5) * 2**level - 0.5
+                local = float(sample(scatter, path[:, :2] / CLUTTER_BLOCK - 0.5).mean())
+                yield _Candidate(points, path[:, 2], 2**level, sign, band, local)
+
+
+def _pyramid(image: Floats) -> list[Floats]:
+    levels = [image]
+    while len(levels) < LEVELS and min(levels[-1].shape) >= 8:
+        height, width = (size // 2 * 2 for size in levels[-1].shape)
+        rows = levels[-1][0:height:2] + levels[-1][1:height:2]
+        levels.append((rows[:, 0:width:2] + rows[:, 1:width:2]) * np.float32(0.25))
+    return levels
+
+
+def _with_dark_water(sigma0_db: Floats, surface: Codes, ice: NDArray[np.bool_]) -> Floats:
+    """One picture in which every lead is dark, whatever it was named, and what is masked looks like the ice by it."""
+    from scipy import ndimage
+
+    if ice.all():
+        return sigma0_db
+    sums = np.zeros((2, *(-(-size // _BACKGROUND_BLOCK) for size in ice.shape)), np.float32)
+    _sum_blocks(sigma0_db, ice, sums)
+    total, count = ndimage.gaussian_filter(sums, (0, 2, 2), mode="constant")
+    background = (total + sums[0].sum() / sums[1].sum()) / (count + 1)
+    image = np.empty_like(sigma0_db)
+    _fill(sigma0_db, surface, background, image)
+    return image
+
+
+@njit(nogil=True, cache=True)
+def _sum_blocks(values: Floats, where: NDArray[np.bool_], sums: Floats) -> None:
+    for row in range(values.shape[0]):
+        for block in range(sums.shape[2]):
+            total = count = np.float32(0)
+            for column in range(block * _BACKGROUND_BLOCK, min((block + 1) * _BACKGROUND_BLOCK, values.shape[1])):
+                if where[row, column]:
+                    total += values[row, column]
+                    count += np.float32(1)
+            sums[0, row // _BACKGROUND_BLOCK, block] += total
+            sums[1, row // _BACKGROUND_BLOCK, block] += count
+
+
+@njit(nogil=True, cache=True)
+def _fill(sigma0_db: Floats, surface: Codes, background: Floats, image: Floats) -> None:
+    for row in range(image.shape[0]):
+        around = background[row // _BACKGROUND_BLOCK]
+        for column in range(image.shape[1]):
+            value, code = sigma0_db[row, column], surface[row, column]
+            if code <= Surface.NEW_ICE.value:
+                value = min(value, around[column // _BACKGROUND_BLOCK] - np.float32(_OPEN_DB))
+            elif code > Surface.UNKNOWN_ICE.value:
+                value = around[column // _BACKGROUND_BLOCK]
+            image[row, column] = value
+
+
+@njit(nogil=True, cache=True)
+def _claim(claimed: NDArray[np.bool_], points: Doubles, radii: Doubles) -> None:
+    for index in range(len(points)):
+        y, x, radius = points[index, 0], points[index, 1], radii[index]
+        for row in range(max(0, int(y - radius)), min(claimed.shape[0], int(y + radius) + 2)):
+            for column in range(max(0, int(x - radius)), min(claimed.shape[1], int(x + radius) + 2)):
+                if (row - y) ** 2 + (column - x) ** 2 <= radius**2:
+                    claimed[row, column] = True

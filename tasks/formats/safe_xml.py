@@ -19,11 +19,15 @@ def parse_xml(path: Path) -> Element:
         raise InputError(f"{path.name} is missing") from None
     except PermissionError:
         raise InputError(f"{path.name} cannot be read: permission denied") from None
+    return parse_xml_bytes(content, path.name)
+
+
+def parse_xml_bytes(content: bytes, name: str) -> Element:
     try:
         # Entities can only be declared before the first element, so the slow, guarded parser need go no further.
         next(iterparse(io.BytesIO(content), events=("start",)))
         return fromstring(content)
     except DefusedXmlException:
-        raise InputError(f"{path.name} declares XML entities, which are never expanded") from None
+        raise InputError(f"{name} declares XML entities, which are never expanded") from None
     except (ParseError, ValueError, LookupError) as error:
-        raise InputError(f"{path.name} is broken or truncated XML: {error}") from None
+        raise InputError(f"{name} is broken or truncated XML: {error}") from None

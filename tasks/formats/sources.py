@@ -61,6 +61,15 @@ def files_under(url: str) -> dict[str, str]:
     return dict(sorted(found.items()))
 
 
+def names_in(url: str) -> list[str]:
+    """The names of the files and folders directly in a folder."""
+    with _reading(url):
+        system, path = _filesystem(url)
+        found = system.ls(path + "/" if _is_web(url) else path, detail=False)
+    inside = (name for name in found if name.rstrip("/") != path.rstrip("/"))
+    return sorted({name_of(name) if _is_web(url) else urls.basename(name) for name in inside})
+
+
 def sidecars(url: str) -> dict[str, str]:
     """The URLs of the files beside a file that affect its reading, by roles that do not depend on its name."""
     if _is_web(url) and urlsplit(url).query:
@@ -352,4 +361,4 @@ def _remote_fault(url: str, error: BaseException) -> Exception:
         return InputError(f"{url} cannot be read: the server answers {status}")
     if "Credentials" in type(error).__name__:
         return InputError(f"{url} cannot be read: {error}")
-    return OSError(f"{url} could not be fetched: {error}")
+    return OSError(errno.EIO, f"{url} could not be fetched: {error}")

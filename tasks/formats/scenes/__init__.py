@@ -1,0 +1,94 @@
+"""Scenes in any format that can be read, as the one scene model."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
+
+from floeline.config._ingest import IngestSettings
+from floeline.tasks import urls
+from floeline.tasks.errors import InputError
+from floeline.tasks.formats import limits, sources
+from floeline.tasks.formats.dates import time_in_name
+from floeline.tasks.formats.scenes.assemble import assemble
+from floeline.tasks.formats.scenes.layout import is_scene, product_url, scene_name
+from floeline.tasks.formats.scenes.polarisations import ALL, named_by_file, role_of
+from floeline.tasks.formats.scenes.product import Product, Source, faults_of
+from floeline.tasks.formats.scenes.registry import find
+from floeline.tasks.grid import Grid
+from floeline.tasks.scene import Scene
+
+__all__ = ["is_scene", "open_scene", "peek", "scene_fingerprint", "scene_name"]
+
+_METADATA = re.compile(
+    r"(.*/)?(manifest\.safe|product\.xml|annotation/[^/]*\.xml|[^/]*\.dim|tie_point_grids/[^/]*)", re.IGNORECASE
+)
+
+
+@contextmanager
+def open_scene(url: str, settings: IngestSettings) -> Iterator[Scene]:
+    """The scene in a file, a folder or a zip, local or remote. Its lines can be read until the context ends."""
+    url = product_url(url)
+    with ExitStack() as resources:
+        path = resources.enter_context(sources.unpacked(resources.enter_context(sources.fetched(url))))
+        with faults_of(sources.name_of(url)):
+            reader, source = find(Source(str(path), resources, settings.bands))
+            scene = assemble(reader.read(source), settings, source.name if source.head else "the scene")
+        yield scene
+
+
+def scene_fingerprint(url: str) -> str:
+    """A hash of all that decides how a scene is read: its content, and its name only where that names its bands."""
+    url = product_url(url)
+    if not urls.is_remote(url):
+        _refuse_before_hashing(url)
+    content = sources.fingerprint(url)
+    named = _bands_named_by_file(url)
+    return hashlib.sha256(f"{content} {named}".encode()).hexdigest() if named else content
+
+
+def peek(url: str) -> tuple[datetime | None, Grid | None]:
+    """A scene's time and footprint, from its metadata alone. Where that fails, the time comes from its name."""
+    url = product_url(url)
+    time, grid = None, None
+    with suppress(InputError), _metadata(url) as product:
+        time, grid = product.time, product.grid if product.grid.located else None
+    return time or time_in_name(sources.name_of(url)), grid
+
+
+@contextmanager
+def _metadata(url: str) -> Iterator[Product]:
+    with ExitStack() as resources, faults_of(sources.name_of(url)):
+        if not sources.is_folder(url):
+            if sources.is_zip(url):
+                url = str(resources.enter_context(sources.unzipped(url, lambda name: bool(_METADATA.fullmatch(name)))))
+        elif urls.is_remote(url) and Source(url, resources).has("manifest.safe", "product.xml", "metadata"):
+            files = {name: file for name, file in sources.files_under(url).items() if _METADATA.fullmatch(name)}
+            url = str(resources.enter_context(sources.downloaded(files)))
+        reader, source = find(Source(url, resources, metadata_only=True))
+        yield reader.read(source)
+
+
+def _refuse_before_hashing(url: str) -> None:
+    """Hashing a whole archive, or a file of any size, would take long only to end in a refusal."""
+    if sources.is_folder(url):
+        if sources.names_in(url):
+            with ExitStack() as resources, faults_of(sources.name_of(url)):
+                find(Source(url, resources, metadata_only=True))
+    else:
+        limits.check_bytes(sources.name_of(url), Path(url).stat().st_size, limits.UNPACKED_BYTES)
+
+
+def _bands_named_by_file(url: str) -> list[list[str]]:
+    """Names inside a folder or a zip are part of its content, and its own name is never used."""
+    hints = {count: hint for count in range(1, 5) if (hint := named_by_file(sources.name_of(url), count))}
+    if not hints or sources.is_folder(url) or sources.is_zip(url):
+        return []
+    with suppress(InputError), _metadata(url) as product:
+        if not product.layers or any(role_of(layer.name) in ALL for layer in product.layers):
+            return []
+        # Layers may yet turn out to be grey's three colours or an incidence angle, so a hint for fewer counts too.
+        return [hint for count, hint in hints.items() if count <= len(product.layers)]
+    return list(hints.values())

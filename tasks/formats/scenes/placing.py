@@ -1,0 +1,45 @@
+"""Grids from the georeferencing that files come with, which is sometimes of no use."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from floeline.tasks.errors import InputError
+from floeline.tasks.grid import LONLAT, Grid
+
+
+def affine_grid(shape: tuple[int, int], crs: str, transform: tuple[float, ...], warnings: list[str]) -> Grid:
+    system = CRS(crs)
+    if not system.is_projected and not system.is_geographic:
+        warnings.append("the file's coordinate system is not tied to the Earth, so it is not georeferenced")
+        return Grid(shape)
+    code = system.to_epsg(min_confidence=100)
+    grid = Grid(shape, f"EPSG:{code}" if code else system.to_wkt(), tuple(map(float, transform)))
+    a, b, _, d, e, _ = transform
+    longitude, latitude = grid.to_map(shape[0] / 2, shape[1] / 2, LONLAT)
+    if not (abs(a * e - b * d) > 0 and np.isfinite(longitude) and abs(latitude) <= 90):
+        raise InputError(f"the georeferencing is wrong: in {system.name} it puts the scene nowhere on the Earth")
+    return grid
+
+
+def point_grid(
+    shape: tuple[int, int],
+    rows: ArrayLike,
+    columns: ArrayLike,
+    x: ArrayLike,
+    y: ArrayLike,
+    warnings: list[str],
+    crs: str = LONLAT,
+    spacing_m: float | None = None,
+) -> Grid:
+    """From control points. A stated spacing is kept only if they bear it out."""
+    try:
+        grid = Grid.from_points(shape, rows, columns, x, y, crs)
+    except InputError as error:
+        warnings.append(f"the scene is not georeferenced, since {error}")
+        return Grid(shape, stated_spacing_m=spacing_m)
+    if spacing_m and grid.spacing_m and abs(grid.spacing_m / spacing_m - 1) < 0.1:
+        return replace(grid, stated_spacing_m=spacing_m)
+    return grid

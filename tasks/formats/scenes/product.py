@@ -1,0 +1,136 @@
+"""What a reader is given and what it gives back. Choosing bands, units and no-data values is the same for all."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floeline.tasks.errors import InputError
+from floeline.tasks.formats import sources
+from floeline.tasks.grid import Grid
+from floeline.tasks.scene import Band, Table
+
+ReadLines = Callable[[int, int], NDArray[Any]]
+"""The lines from top to bottom, (line, column), as an array that the caller must not change."""
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A file or folder that may be a scene."""
+
+    url: str
+    """A local path, unless only the metadata is wanted."""
+    resources: ExitStack
+    """Closed when the scene is."""
+    bands: Sequence[str] | None = None
+    """The setting `ingest.bands`."""
+    metadata_only: bool = False
+
+    @property
+    def path(self) -> Path:
+        return Path(self.url)
+
+    @property
+    def name(self) -> str:
+        return sources.name_of(self.url)
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first bytes of a file, and none for a folder."""
+        if sources.is_folder(self.url):
+            return b""
+        with sources.opened(self.url) as file:
+            return file.read(2048)
+
+    @cached_property
+    def entries(self) -> list[str]:
+        """The names in a folder, and none for a file."""
+        return sources.names_in(self.url) if sources.is_folder(self.url) else []
+
+    def has(self, *names: str) -> bool:
+        """Whether this is a folder with any of these lower-case names in it, in any case."""
+        return any(entry.lower() in names for entry in self.entries)
+
+    def open(self) -> IO[bytes]:
+        return self.resources.enter_context(sources.opened(self.url, seekable=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One image in a product: a band, an incidence angle, or something of no use."""
+
+    name: str
+    """As the file has it; empty if it has none."""
+    dtype: np.dtype[Any]
+    read: ReadLines
+    unit: str = ""
+    """As the file has it."""
+    scale: float = 1.0
+    offset: float = 0.0
+    nodata: tuple[float, ...] = ()
+    valid: ReadLines | None = None
+    """A mask that is zero where there is no data."""
+    tables: Band | None = None
+    """Where a mission's format fixes them. The layer is then a chosen band of amplitudes, with 0 for no data."""
+
+
+@dataclass(eq=False)
+class Product:
+    sensor: str
+    grid: Grid
+    layers: list[Layer]
+    time: datetime | None = None
+    incidence_deg: Table | None = None
+    colour: bool = False
+    """Whether the file calls its layers red, green and blue."""
+    border_noise: bool = False
+    chart: bytes | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def inside(folder: Path, *names: str) -> Path:
+    """The file that a product's metadata names, in any letter case. It cannot lie outside the product's folder."""
+    text = "/".join(names).replace("\\", "/")
+    parts: list[str] = []
+    for part in text.split("/"):
+        if (part == ".." and not parts) or ":" in part or any(name.startswith(("/", "\\")) for name in names):
+            raise InputError(f"the product names a file outside itself: {names[-1]!r}")
+        parts = parts[:-1] if part == ".." else parts if part in ("", ".") else [*parts, part]
+    path = folder
+    for part in parts:
+        if not (path / part).exists() and path.is_dir():
+            part = next((entry.name for entry in sorted(path.iterdir()) if entry.name.lower() == part.lower()), part)
+        path /= part
+    return path
+
+
+def complex_data(what: str) -> InputError:
+    return InputError(f"{what} is single-look complex (SLC) data: only detected products, such as GRD, can be read")
+
+
+@contextmanager
+def faults_of(name: str) -> Iterator[None]:
+    """Report whatever a library raises on a bad file as one line. Faults of the machine pass as they are."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(" ".join(str(error).split())) from None
+    except PermissionError:
+        raise InputError(f"{name} cannot be read: permission denied") from None
+    except MemoryError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):
+            raise
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        reason = " ".join(str(cause).split())[:200] or type(cause).__name__
+        raise InputError(f"{name} is truncated or damaged: {reason}") from error

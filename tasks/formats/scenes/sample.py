@@ -1,0 +1,93 @@
+"""A fixed sample of a layer's lines, from which its units, its fill values and its meaning are judged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floeline.tasks.formats.scenes.product import Layer
+
+FILL_VALUES = (-9999.0, -99999.0, -32768.0, -32767.0)
+"""No data in any unit, tagged or not."""
+HUGE = 1e30
+"""Fill values of floats are often the largest that the type can hold."""
+_BORDER_VALUES = (-999.0, -99.0, -100.0, 9999.0, 32767.0, 65535.0)
+"""No data where they form a border."""
+_WHOLE_PIXELS = 1 << 20
+_STRIPS, _STRIP_LINES, _SEARCH_LINES = 9, 8, 256
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    layer: Layer
+    numbers: NDArray[np.float64]
+    """(line, column) from the first line to the last, as stored, but NaN where there is known to be no data."""
+    fills: tuple[float, ...]
+    """Untagged values that were found to be no data, other than 0."""
+
+    @classmethod
+    def of(cls, layer: Layer, shape: tuple[int, int]) -> "Sample":
+        height, width = shape
+        if height * width <= _WHOLE_PIXELS or height <= _STRIPS * _STRIP_LINES:
+            strips = [known(layer, 0, height)]
+        else:
+            tops = np.linspace(0, height - _STRIP_LINES, _STRIPS).astype(int).tolist()
+            strips = [known(layer, top, top + _STRIP_LINES) for top in tops]
+            if not any(np.nan_to_num(strip).any() for strip in strips):
+                rest = (known(layer, top, min(top + _SEARCH_LINES, height)) for top in range(0, height, _SEARCH_LINES))
+                strips[1:1] = [next((strip for strip in rest if np.nan_to_num(strip).any()), strips[0])]
+        numbers = np.concatenate(strips, dtype=np.float64)
+        fills = tuple(value for value in _BORDER_VALUES if _is_fill(numbers, value))
+        numbers[np.isin(numbers, fills)] = np.nan
+        return cls(layer, numbers, fills)
+
+    @cached_property
+    def values(self) -> NDArray[np.float64]:
+        """The data, scaled as the tags say. Stored zeros are left out, since they may be a border."""
+        return self.numbers[np.isfinite(self.numbers) & (self.numbers != 0)] * self.layer.scale + self.layer.offset
+
+    @cached_property
+    def median(self) -> float:
+        return float(np.median(self.values)) if self.values.size else 0.0
+
+    @cached_property
+    def whole(self) -> bool:
+        return bool((self.values == np.round(self.values)).all())
+
+    def zero_is_fill(self, reach: float) -> bool:
+        """Whether zeros form a border, or a patch too large to be the tail of the values within `reach` of zero."""
+        zero = self.numbers == 0
+        edges = _edges(zero)
+        if max(edge.mean() for edge in edges) > 0.95 or np.concatenate(edges).mean() > 0.5:
+            return True
+        near = (np.abs(self.numbers) <= reach).sum() - zero.sum()
+        corner = any(edge[:3].all() or edge[-3:].all() for edge in edges)
+        return bool(zero.sum() > max(10 * near, zero.size / 1000) and (corner or self.layer.dtype != np.uint8))
+
+
+def known(layer: Layer, top: int, bottom: int, fills: tuple[float, ...] = ()) -> NDArray[np.float32]:
+    """Lines of a layer as stored, but in floats with NaN for no data."""
+    stored = layer.read(top, bottom)
+    with np.errstate(over="ignore", invalid="ignore"):
+        numbers = stored.astype(np.float32)
+        missing = ~(np.abs(numbers) < HUGE)
+        for value in {*layer.nodata, *fills, *FILL_VALUES}:
+            missing |= stored == float(value)
+    if layer.valid:
+        missing |= layer.valid(top, bottom) == 0
+    numbers[missing] = np.nan
+    return numbers
+
+
+def _edges(image: NDArray[Any]) -> list[NDArray[Any]]:
+    return [image[0], image[-1], image[:, 0], image[:, -1]]
+
+
+def _is_fill(numbers: NDArray[np.float64], value: float) -> bool:
+    """Whether a value lines an edge and stands apart from the data, as clipped data would not."""
+    equal = numbers == value
+    if max(edge.mean() for edge in _edges(equal)) < 0.1:
+        return False
+    return bool(equal.sum() > 10 * (np.abs(numbers[~equal] - value) < 0.1 * abs(value)).sum())

@@ -85,7 +85,7 @@ def gamma_mixture(intensity: ArrayLike, classes: int = 2) -> _Labels:
     return _layers("gamma_mixture", intensity, classes=classes)["segment"]
 
 
-def chan_vese(intensity: ArrayLike, classes: int = 2, *, domain: _Domain = "auto", smoothness: float = 2.0) -> _Labels:
+def chan_vese(intensity: ArrayLike, classes: int = 2, *, domain: _Domain = "auto", smoothness: float = 4.0) -> _Labels:
     """Regions of constant brightness with short boundaries. A pixel of boundary costs `smoothness` nats."""
     return _layers("chan_vese", intensity, classes=classes, domain=domain, smoothness=smoothness)["segment"]
 
@@ -98,7 +98,7 @@ def mrf(
     energy: _Energy = "auto",
     domain: _Domain = "auto",
     features: _Features = "intensity",
-    smoothness: float = 2.0,
+    smoothness: float = 1.5,
     sweeps: int = 40,
     seed: int = 0,
 ) -> _Labels:

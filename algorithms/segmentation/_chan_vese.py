@@ -63,7 +63,7 @@ class Contours:
         return best
 
 
-def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", smoothness: float = 2.0) -> Contours:
+def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", smoothness: float = 4.0) -> Contours:
     check_classes(classes)
     check_smoothness(smoothness)
     scale = Scale.spanning(sorted_values(sample), natural_domain(sample, domain))

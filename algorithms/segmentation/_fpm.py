@@ -44,7 +44,7 @@ class FilamentField:
         """Rimmed labels and flags. The few sites on crests are drawn one by one, and all others row by row."""
         features = self.field.features(tile)
         energy, plain = self.field.likelihood.energies(features), ~np.isnan(features[0])
-        labels, noise = _mrf.likeliest(energy, plain), gumbel_table(plain.shape[1])
+        labels, noise = _mrf.starting_labels(energy, plain), gumbel_table(plain.shape[1])
         flags = np.zeros_like(labels)
         sites = Sites.above(curvature, WEAKEST * self.evidence.noise, tile.origin)
         plain[sites.rows, sites.columns] = False
@@ -63,7 +63,7 @@ def fit(
     seed: int = 0,
     energy: Energy = "auto",
     domain: Domain = "auto",
-    smoothness: float = _mrf.SMOOTHNESS,
+    smoothness: float = 2.0,
     sweeps: int = _mrf.SWEEPS,
     filament_weight: float = 0.75,
 ) -> FilamentField:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from floeline.algorithms._tile import Sample
-from floeline.algorithms.segmentation._histogram import Doubles, Thresholds, check_classes, histogram
-from floeline.algorithms.segmentation._kmeans import centres, nearest_centre
+from floeline.algorithms.segmentation._histogram import Doubles, Thresholds, check_classes, histogram, nearest_centre
+from floeline.algorithms.segmentation._kmeans import centres
 from floeline.algorithms.segmentation._mixture import Components, fit_mixture
 
 NEEDS: tuple[str, ...] = ()

@@ -167,3 +167,7 @@ class Thresholds:
 
     def label(self, tile: Tile) -> dict[str, Codes]:
         return {"segment": count_exceeded(tile.filtered[0], self.thresholds)}
+
+
+def nearest_centre(levels: Histogram, found: Doubles) -> Thresholds:
+    return Thresholds(levels.scale.intensity(midpoints(found)), centre_facts(levels.scale, found))

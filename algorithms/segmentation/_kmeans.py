@@ -11,11 +11,11 @@ from floeline.algorithms.segmentation._histogram import (
     Doubles,
     Histogram,
     Thresholds,
-    centre_facts,
     check_choice,
     check_classes,
     histogram,
     midpoints,
+    nearest_centre,
     valid_patches,
 )
 from floeline.algorithms.segmentation._texture_space import Features, TextureCentres, TextureScale, texture_centres
@@ -57,18 +57,20 @@ def centres(levels: Histogram, classes: int) -> Doubles:
     return found
 
 
-def nearest_centre(levels: Histogram, found: Doubles) -> Thresholds:
-    return Thresholds(levels.scale.intensity(midpoints(found)), centre_facts(levels.scale, found))
-
-
 def fit(
-    sample: Sample, *, classes: int = 2, seed: int = 0, domain: Domain = "auto", features: Features = "intensity"
+    sample: Sample,
+    *,
+    classes: int = 2,
+    seed: int = 0,
+    domain: Domain = "auto",
+    features: Features = "intensity",
+    texture_window: int = 7,
 ) -> Thresholds | TextureCentres:
     check_classes(classes)
     check_choice("features", features, get_args(Features))
     if features == "texture":
         patches = valid_patches(sample)
-        scale = TextureScale.of(patches)
+        scale = TextureScale.of(patches, texture_window)
         pixels = np.concatenate([scale.features(patch).reshape(len(scale.mean), -1) for patch in patches], axis=1)
         return TextureCentres(scale, texture_centres(pixels, classes, seed))
     levels = histogram(sample, domain)

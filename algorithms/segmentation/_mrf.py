@@ -26,7 +26,9 @@ from floeline.algorithms.segmentation._texture_space import Features, TextureSca
 Weight = Literal["variable", "constant"]
 
 NEEDS: tuple[str, ...] = ()
-SMOOTHNESS = 2.0
+SMOOTHNESS = 1.5
+HALO = 32
+"""A label could sway others further off than this, but all but never does."""
 SWEEPS = 40
 FIT_SWEEPS = 16
 TEXTURE_FEATURES = 12
@@ -37,8 +39,11 @@ class Field:
     scale: Scale | TextureScale
     likelihood: Likelihood
     steps: Sequence[Step]
-    halo: int = 24
     layers: tuple[str, ...] = ("segment",)
+
+    @property
+    def halo(self) -> int:
+        return HALO + (self.scale.reach if isinstance(self.scale, TextureScale) else 0)
 
     @property
     def classes(self) -> Sequence[Mapping[str, Any]]:
@@ -56,16 +61,23 @@ class Field:
     def label(self, tile: Tile) -> dict[str, Codes]:
         features = self.features(tile)
         energy, valid = self.likelihood.energies(features), ~np.isnan(features[0])
-        labels, noise = likeliest(energy, valid), gumbel_table(valid.shape[1])
+        labels, noise = starting_labels(energy, valid), gumbel_table(valid.shape[1])
         for step in self.steps:
             sweep(labels, valid, energy, step, noise, *tile.origin)
         return {"segment": labels[1:-1, 1:-1].copy()}
 
 
-def likeliest(energy: Floats, valid: NDArray[np.bool_]) -> Codes:
-    """The rimmed labels of lowest energy, with no regard to context."""
+def starting_labels(energy: Floats, valid: NDArray[np.bool_]) -> Codes:
+    """The rimmed labels of lowest smoothed energy.
+
+    The first sweeps overrule them wherever single pixels say much. Where they say little, a start from each pixel's
+    likeliest class would freeze into whichever class has the most pixels.
+    """
+    smooth = np.empty_like(energy)
+    for label, layer in enumerate(energy):
+        smooth[label] = blurred(layer, 1.5 * START_SIGMA)
     labels = rimmed(np.where(valid, np.uint8(0), np.uint8(MASKED)))
-    sweep(labels, valid, energy, Step(1.0, 0.0, 0.0, 0), gumbel_table(valid.shape[1]), 0, 0)
+    sweep(labels, valid, smooth, Step(1.0, 0.0, 0.0, 0), gumbel_table(valid.shape[1]), 0, 0)
     return labels
 
 
@@ -103,13 +115,14 @@ def _fit_intensity(
     return scale, likelihood.darkest_first()
 
 
-def _fit_texture(sample: Sample, classes: int, steps: Sequence[Step], seed: int) -> tuple[TextureScale, Likelihood]:
+def _fit_texture(
+    sample: Sample, classes: int, steps: Sequence[Step], seed: int, window: int
+) -> tuple[TextureScale, Likelihood]:
     patches = valid_patches(sample)
-    scale = TextureScale.of(patches)
+    scale = TextureScale.of(patches, window)
     features = side_by_side([scale.features(patch) for patch in patches])
-    smooth = np.stack([blurred(layer, 2 * START_SIGMA) for layer in features])
-    centres = texture_centres(smooth, classes, seed)
-    labels = nearest_labels(smooth, centres)
+    centres = texture_centres(features, classes, seed)
+    labels = nearest_labels(features, centres)
     return scale, _learn(features, labels, Likelihood.of(features, labels, len(centres)), steps)[0]
 
 
@@ -122,6 +135,7 @@ def fit(
     energy: Energy = "auto",
     domain: Domain = "auto",
     features: Features = "intensity",
+    texture_window: int = 7,
     smoothness: float = SMOOTHNESS,
     sweeps: int = SWEEPS,
 ) -> Field:
@@ -138,5 +152,5 @@ def fit(
     count = TEXTURE_FEATURES if features == "texture" else 1
     steps, short = (schedule(n, seed, smoothness, count, weight == "variable") for n in (sweeps, FIT_SWEEPS))
     if features == "texture":
-        return Field(*_fit_texture(sample, classes, short, seed), steps)
+        return Field(*_fit_texture(sample, classes, short, seed, texture_window), steps)
     return Field(*_fit_intensity(sample, classes, short, energy, domain), steps)

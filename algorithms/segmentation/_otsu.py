@@ -11,8 +11,8 @@ from floeline.algorithms.segmentation._histogram import (
     Thresholds,
     check_classes,
     histogram,
+    nearest_centre,
 )
-from floeline.algorithms.segmentation._kmeans import nearest_centre
 
 NEEDS: tuple[str, ...] = ()
 LEVELS = 512

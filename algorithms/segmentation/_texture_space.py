@@ -1,14 +1,17 @@
 """Co-occurrence features as a space to cluster in: on a common scale, and with K-means to start from."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy import ndimage
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Tile
 from floeline.algorithms.segmentation._histogram import Doubles, stride_for
+from floeline.algorithms.segmentation._mosaic import blurred
 
 Features = Literal["intensity", "texture"]
 
@@ -23,21 +26,38 @@ REACH = 4.0
 class TextureScale:
     mean: Floats
     deviation: Floats
+    window: int
+
+    @property
+    def sigma(self) -> float:
+        return (self.window + 1) / 2
+
+    @property
+    def reach(self) -> int:
+        return math.ceil(3 * self.sigma) + self.window // 2
 
     @classmethod
-    def of(cls, tiles: Sequence[Tile]) -> "TextureScale":
+    def of(cls, tiles: Sequence[Tile], window: int) -> "TextureScale":
         values = np.concatenate([_texture(tile)[:, np.isfinite(tile.filtered[0])] for tile in tiles], axis=1)
-        known = np.ma.masked_invalid(values[:, :: stride_for(values.shape[1], 4 * POINTS)].astype(np.float64))
-        mean, deviation = known.mean(axis=1).filled(0), known.std(axis=1).filled(0)
-        return cls(mean.astype(np.float32), np.where(deviation > 1e-6, deviation, 1).astype(np.float32))
+        values = values[:, :: stride_for(values.shape[1], 4 * POINTS)].astype(np.float64)
+        mean, deviation = values.mean(axis=1), values.std(axis=1)
+        return cls(mean.astype(np.float32), np.where(deviation > 1e-6, deviation, 1).astype(np.float32), window)
 
     def features(self, tile: Tile) -> Floats:
-        """(feature, y, x) from 0 to 1, NaN where masked. A pixel too lonely to have a texture gets the mean."""
-        features = _texture(tile) - self.mean[:, None, None]
-        features /= 2 * REACH * self.deviation[:, None, None]
-        features[np.isnan(features)] = 0
-        features += np.where(np.isfinite(tile.filtered[0]), np.float32(0.5), np.float32(np.nan))
-        return np.ascontiguousarray(np.clip(features, 0, 1, out=features))
+        """(feature, y, x) from 0 to 1, NaN where masked.
+
+        One window is too small a sample of a texture, so features are smoothed. A window that is cut short by a coast
+        or the scene's edge has too low an entropy, and counts only where no whole one is near.
+        """
+        valid = np.isfinite(tile.filtered[0])
+        whole = ndimage.minimum_filter(valid, self.window, mode="constant")
+        trust = np.where(valid, whole + np.float32(1e-3), np.float32(np.nan))
+        total = blurred(trust, self.sigma)
+        features = np.empty(_texture(tile).shape, np.float32)
+        for feature, layer, mean, deviation in zip(features, _texture(tile), self.mean, self.deviation, strict=True):
+            scaled = np.clip((layer - mean) / (2 * REACH * deviation), -0.5, 0.5)
+            feature[:] = blurred(scaled * trust, self.sigma) / total + 0.5
+        return features
 
     def facts(self, centres: Doubles) -> list[dict[str, Any]]:
         return [{"texture": (self.mean + (centre - 0.5) * 2 * REACH * self.deviation).tolist()} for centre in centres]
@@ -93,8 +113,11 @@ class TextureCentres:
 
     scale: TextureScale
     centres: Doubles
-    halo: int = 0
     layers: tuple[str, ...] = ("segment",)
+
+    @property
+    def halo(self) -> int:
+        return self.scale.reach
 
     @property
     def classes(self) -> Sequence[Mapping[str, Any]]:

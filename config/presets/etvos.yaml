@@ -4,3 +4,4 @@ despeckle:
 segment:
   method: gaussian_mixture
   classes: 2
+  shared_variance: true

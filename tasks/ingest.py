@@ -26,10 +26,14 @@ def key_parts(job: Job) -> Any:
 
 def build(job: Job, writer: Writer) -> None:
     with open_scene(job.scene, job.settings.ingest) as scene:
-        writer.place(scene.grid)
-        names = [band.name for band in scene.bands]
-        dn = (("band", "y", "x"), _pixels(scene, job.settings.compute.chunk), {"long_name": "digital number"})
-        writer.add(xr.Dataset({"dn": dn, **_tables(scene)}, coords={"band": names}))
+        store(scene, writer, job.settings.compute.chunk)
+
+
+def store(scene: Scene, writer: Writer, chunk: int) -> None:
+    writer.place(scene.grid)
+    names = [band.name for band in scene.bands]
+    dn = (("band", "y", "x"), _pixels(scene, chunk), {"long_name": "digital number"})
+    writer.add(xr.Dataset({"dn": dn, **_tables(scene)}, coords={"band": names}))
     if scene.chart is not None:
         writer.attach(EMBEDDED_CHART, scene.chart)
     writer.attrs |= {

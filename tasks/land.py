@@ -22,9 +22,9 @@ def coastline() -> Any:
 
 @cache
 def _load() -> Any:
-    from roaring_landmask import RoaringMask
+    from roaring_landmask import LandmaskProvider, RoaringMask
 
-    return RoaringMask.new()
+    return RoaringMask.new(LandmaskProvider.Gshhg)
 
 
 def land_in(grid: Grid, origin: tuple[int, int], shape: tuple[int, ...]) -> NDArray[np.bool_]:

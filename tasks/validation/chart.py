@@ -1,0 +1,93 @@
+"""Scoring a map against an ice chart."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from floeline.algorithms._surface import Surface
+from floeline.tasks.features import layers
+from floeline.tasks.features.windows import Layer, Window, map_threads, windows_of
+from floeline.tasks.formats.charts import Chart
+from floeline.tasks.formats.charts.cover import Overlay, overlay
+from floeline.tasks.formats.charts.egg import SHARED_SURFACES
+from floeline.tasks.job import Job
+from floeline.tasks.validation.edge import edge_distance
+from floeline.tasks.validation.polygons import SCORES, Compared, overall_scores
+from floeline.tasks.validation.tiles import Pairs, by_window, count_pairs, plain
+from floeline.tasks.writer import Writer
+
+NOT_SCORED = {
+    "not_georeferenced": "the scene has no georeferencing",
+    "empty": "it has no polygons",
+    "no_overlap": "it misses the scene",
+    "no_concentration": "where it overlaps the scene there is only land, no data or unknown concentration",
+}
+"""The reason for each `chart_status` other than `scored`."""
+_SMALL_COVERAGE = 0.1
+_POLYGON = {"long_name": "index of the chart's polygon, in file order", "comment": "-1 where there is none"}
+_CONCENTRATION = {"long_name": "middle of the chart's interval of total ice concentration", "units": "%"}
+
+
+def score_chart(chart: Chart, job: Job, writer: Writer) -> dict[str, Any]:
+    """Add the chart's layers and `polygons` to the dataset, and give the chart's part of the summary's `validation`."""
+    classified, threads = job.done["classify"], job.settings.compute.threads
+    grid = classified.grid
+    writer.attrs["warnings"] += chart.warnings
+    parts = overlay(chart, grid)
+    if not len(parts.indices):
+        status = "not_georeferenced" if not grid.located else "no_overlap" if chart.polygons else "empty"
+        return _not_scored(status, writer)
+    _write_layers(chart, parts, job, writer)
+    polygon, surface = writer.so_far().open()["polygon"].variable, classified.open()["surface"].variable
+    pixels = _sea_pixels(polygon, surface, threads)
+    compared = [
+        Compared(int(index), chart.polygons[index], pixels[index], float(pixels[index].sum() * pixel_km2))
+        for index, pixel_km2 in sorted(zip(parts.indices, parts.pixel_km2, strict=True))
+        if index in pixels and chart.polygons[index].concentration
+    ]
+    if not compared:
+        return _not_scored("no_concentration", writer)
+    coverage = sum(each.pixels.sum() for each in compared) / sum(counts.sum() for counts in pixels.values())
+    if coverage < _SMALL_COVERAGE:
+        writer.attrs["warnings"].append(f"the chart's scores rest on only {coverage:.1%} of the scene's sea")
+    writer.attrs["polygons"] = [each.to_json() for each in compared]
+    edge = layers.load(classified).get("ice_edge")
+    return {
+        "chart_status": "scored",
+        **overall_scores(compared),
+        "ice_edge_distance": edge_distance(edge.geometry, chart, polygon, surface, grid, threads) if edge else None,
+        "polygons_scored": len(compared),
+        "area_km2": plain(sum(each.area_km2 for each in compared), 3),
+        "coverage": plain(coverage),
+    }
+
+
+def _not_scored(status: str, writer: Writer) -> dict[str, Any]:
+    writer.attrs["warnings"].append(f"the chart was not scored: {NOT_SCORED[status]}")
+    nothing = {"ice_edge_distance": None, "polygons_scored": 0, "area_km2": 0.0, "coverage": 0.0}
+    return {"chart_status": status, **dict.fromkeys(SCORES), **nothing}
+
+
+def _write_layers(chart: Chart, parts: Overlay, job: Job, writer: Writer) -> None:
+    polygon = by_window(parts.paint, job.done["classify"].grid.shape, (job.settings.compute.chunk,) * 2, np.int32)
+    middles = np.append(chart.intervals.mean(1), np.nan).astype(np.float32)
+    percent = polygon.map_blocks(lambda indices: middles[indices], meta=np.empty((0, 0), np.float32))
+    variables = {"polygon": (polygon, _POLYGON), "chart_concentration": (percent, _CONCENTRATION)}
+    writer.add(xr.Dataset({name: (("y", "x"), *variable) for name, variable in variables.items()}))
+
+
+def _sea_pixels(polygon: Layer, surface: Layer, threads: int) -> dict[int, NDArray[np.int64]]:
+    """For each polygon that has sea under it, and for the sea outside all, the pixels of each surface."""
+
+    def count(window: Window) -> Pairs:
+        return count_pairs(np.asarray(polygon[window]), np.asarray(surface[window]))
+
+    pixels: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(len(SHARED_SURFACES), np.int64))
+    for pairs in map_threads(count, windows_of(surface.shape), threads):
+        for (index, code), number in pairs.items():
+            if code < Surface.LAND:
+                pixels[index][Surface.WATER if code == Surface.DARK_SPOT else code] += number
+    return dict(pixels)

@@ -8,6 +8,7 @@ sigma0 = (power + power_offset - noise * noise block's factor) / gain
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -37,16 +38,19 @@ class Table:
         lines = sorted(rows)
         return cls(np.array(lines), np.array([rows[line] for line in lines], np.float32))
 
-    def between(self, lines: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float32]]:
-        """For each line, the table's rows above and below it and the weight of the latter."""
+    def at(self, lines: ArrayLike, columns: slice = slice(None)) -> NDArray[np.float32]:
         position = np.interp(np.asarray(lines, float), self.lines, np.arange(len(self.lines)))
         above = position.astype(np.intp)
-        return above, np.minimum(above + 1, len(self.lines) - 1), (position - above).astype(np.float32)
-
-    def at(self, lines: ArrayLike, columns: slice = slice(None)) -> NDArray[np.float32]:
-        above, below, weight = self.between(lines)
+        weight = (position - above).astype(np.float32)[:, None]
         values = self.values[:, columns]
-        return values[above] + (values[below] - values[above]) * weight[:, None]
+        result = np.empty((len(above), values.shape[1]), np.float32)
+        # Runs of lines lie between the same two rows, which spares gathering a copy of those for every line.
+        starts = np.flatnonzero(np.diff(above, prepend=-1))
+        for start, stop in pairwise([*starts, len(above)]):
+            upper, lower = values[above[start]], values[min(above[start] + 1, len(values) - 1)]
+            np.multiply(weight[start:stop], lower - upper, out=result[start:stop])
+            result[start:stop] += upper
+        return result
 
 
 @dataclass(frozen=True, eq=False)

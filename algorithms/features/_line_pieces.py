@@ -13,18 +13,20 @@ from floeline.algorithms.features._line_filter import CLUTTER_BLOCK, MARGIN, clu
 from floeline.algorithms.features._line_sections import Doubles, normals, sample, sections
 from floeline.algorithms.features._line_tracing import trace
 
-VERTEX = np.dtype(
-    [("at", "f4", 2), *((name, "f4") for name in ("width", "evidence", "contrast_db", "cross_db")), ("open", "?")]
-)
+Mask = NDArray[np.bool_]
+
+_MEASURES = ("width", "evidence", "contrast_db", "cross_db", "open", "in_ice")
+VERTEX = np.dtype([("at", "f4", 2), *((name, "f4") for name in _MEASURES)])
 """Row and column from the scene's corner; width in pixels; the vertex's share of the line's evidence; contrast
-against the banks in the first and second band; and whether the map has water or new ice there."""
+against the banks in the first and second band; whether the map has water or new ice there; and
+whether it has ice on both banks."""
 
 LEVELS = 5
 """Each halves the resolution. The first suits lines up to 5 pixels wide, and the last up to 80."""
 HALO = 96
-CONVINCING = 20.0
+CONVINCING = 16.0
 """Evidence that random texture, of any grain, hardly ever gathers along a line."""
-_WORTH_JOINING = 8.0
+_WORTH_JOINING = 7.0
 _OPEN_DB = 8.0
 """How far under the ice around them water and new ice are put, since wind may make them as bright or brighter."""
 _LEAST_CLUTTER_DB = 0.15
@@ -61,16 +63,17 @@ def line_pieces(sigma0_db: Floats, surface: Codes, origin: tuple[int, int], core
     if not ice.any():
         return []
     images = [_with_dark_water(band, surface, ice) for band in sigma0_db]
-    shares = _pyramid(ice.astype(np.float32))
-    banks = [np.pad(share > 0.5, MARGIN) for share in shares]
-    del shares
-    candidates = [found for band, image in enumerate(images) for found in _candidates(image, banks, band)]
+    masks = [
+        (np.pad(mostly_ice, MARGIN), np.pad(~mostly_open, MARGIN, constant_values=True))
+        for mostly_ice, mostly_open in zip(_majorities(ice), _majorities(open_sea), strict=True)
+    ]
+    candidates = [found for band, image in enumerate(images) for found in _candidates(image, masks, band)]
 
     claimed = np.zeros(surface.shape, np.bool_)
     low, high = np.array([[side.start for side in core], [side.stop for side in core]])
     pieces = []
     for candidate in sorted(candidates, key=lambda candidate: candidate.rank, reverse=True):
-        if sample(claimed, candidate.points).mean() > 0.85:
+        if candidate.evidence @ ~sample(claimed, candidate.points) < _WORTH_JOINING / 2:
             continue
         points, along, width, depth = sections(
             images[candidate.band], candidate.points, candidate.sign, candidate.scale
@@ -80,30 +83,41 @@ def line_pieces(sigma0_db: Floats, surface: Codes, origin: tuple[int, int], core
         vertices = np.zeros(len(points), VERTEX)
         vertices["at"], vertices["width"], vertices["open"] = points + origin + 0.5, width, sample(open_sea, points)
         # The filter's bars lose most of a short line, however deep it is; its profiles do not.
-        bonus = np.clip(4 * (depth.mean() / candidate.clutter_db - 3), 0, 12)
-        vertices["evidence"] = np.interp(along, range(len(candidate.points)), candidate.evidence, 0, 0)
+        bonus = min(max(4 * (depth.mean() / candidate.clutter_db - 3), 0), 12)
+        vertices["evidence"] = np.interp(along, np.arange(len(candidate.points)), candidate.evidence, 0, 0)
         vertices["evidence"] += bonus / len(points)
-        side = normals(points) * (width[:, None] + 2)
+        side = normals(points) * (0.6 * width[:, None] + 2)
+        places = np.array([points, points - side, points + side])
+        inside = ((places > -0.5) & (places < np.array(ice.shape) - 0.5)).all(-1)
+        vertices["in_ice"] = (sample(ice, places) & inside)[1:].all(0)
         for name, band in zip(("contrast_db", "cross_db"), sigma0_db, strict=False):
-            middle, left, right = sample(band, np.stack([points, points - side, points + side]))
+            middle, left, right = sample(band, places)
             vertices[name] = middle - (left + right) / 2
         free = ~sample(claimed, points)
         _claim(claimed, points, width / 2 + 1 + candidate.scale / 2)
-        mine = free & ((vertices["at"] >= low) & (vertices["at"] < high)).all(1)
-        for start, stop in np.flatnonzero(np.diff(mine, prepend=False, append=False)).reshape(-1, 2):
-            if stop - start >= _LEAST_VERTICES:
-                pieces.append(Piece(vertices[start:stop], candidate.sign > 0))
+        for run in _runs(vertices, free):
+            if run["evidence"].sum() >= _WORTH_JOINING / 2:
+                mine = ((run["at"] >= low) & (run["at"] < high)).all(1)
+                pieces += [Piece(part, candidate.sign > 0) for part in _runs(run, mine)]
     return pieces
 
 
-def _candidates(image: Floats, banks: list[NDArray[np.bool_]], band: int) -> Iterator[_Candidate]:
+def _runs(vertices: NDArray[np.void], keep: Mask) -> list[NDArray[np.void]]:
+    if keep.all():
+        return [vertices]
+    bounds = np.flatnonzero(np.diff(keep, prepend=False, append=False)).reshape(-1, 2)
+    return [vertices[start:stop] for start, stop in bounds if stop - start >= _LEAST_VERTICES]
+
+
+def _candidates(image: Floats, masks: list[tuple[Mask, Mask]], band: int) -> Iterator[_Candidate]:
     """From coarse to fine. The second band is noisier, and only has to show the leads that the first hides."""
     coarser = None
     for level, values in reversed(list(enumerate(_pyramid(image)))):
         if band and not level:
             break
-        contrast, direction, smooth = line_contrast(np.pad(values, MARGIN, "edge"))
-        own = scatter = np.maximum(clutter(smooth, banks[level]), _LEAST_CLUTTER_DB)
+        ice, bank = masks[level]
+        contrast, direction, smooth = line_contrast(_framed(values))
+        own = scatter = np.maximum(clutter(smooth, ice), _LEAST_CLUTTER_DB)
         del smooth
         if coarser is not None:
             # Texture with a coarse grain is smooth at this level, and its every trough would pass for a line.
@@ -113,7 +127,7 @@ def _candidates(image: Floats, banks: list[NDArray[np.bool_]], band: int) -> Ite
             scatter = np.maximum(own, coarser.take(rows, 0, mode="clip").take(columns, 1, mode="clip"))
         coarser = own
         for kind, sign in enumerate((-1,) if band else (-1, 1)):
-            for path in trace(contrast[kind], direction[kind], scatter, banks[level], _WORTH_JOINING):
+            for path in trace(contrast[kind], direction[kind], scatter, bank, _WORTH_JOINING):
                 points = (path[:, :2] - MARGIN + 0.5) * 2**level - 0.5
                 local = float(sample(scatter, path[:, :2] / CLUTTER_BLOCK - 0.5).mean())
                 yield _Candidate(points, path[:, 2], 2**level, sign, band, local)
@@ -128,7 +142,22 @@ def _pyramid(image: Floats) -> list[Floats]:
     return levels
 
 
-def _with_dark_water(sigma0_db: Floats, surface: Codes, ice: NDArray[np.bool_]) -> Floats:
+def _majorities(mask: Mask) -> list[Mask]:
+    return [share > 0.5 for share in _pyramid(mask.astype(np.float32))]
+
+
+def _framed(image: Floats) -> Floats:
+    """With a margin as bright as the picture is near its border, which gives a lead there a bank to stand out from."""
+    from scipy import ndimage
+
+    framed = np.pad(image, MARGIN, "edge")
+    for side in (framed, framed[::-1], framed.T, framed.T[::-1]):
+        near = side[MARGIN:-MARGIN][: 2 * MARGIN]
+        side[:MARGIN] = ndimage.uniform_filter1d(near.mean(0), 4 * MARGIN, mode="nearest")
+    return framed
+
+
+def _with_dark_water(sigma0_db: Floats, surface: Codes, ice: Mask) -> Floats:
     """One picture in which every lead is dark, whatever it was named, and what is masked looks like the ice by it."""
     from scipy import ndimage
 
@@ -144,7 +173,7 @@ def _with_dark_water(sigma0_db: Floats, surface: Codes, ice: NDArray[np.bool_]) 
 
 
 @njit(nogil=True, cache=True)
-def _sum_blocks(values: Floats, where: NDArray[np.bool_], sums: Floats) -> None:
+def _sum_blocks(values: Floats, where: Mask, sums: Floats) -> None:
     for row in range(values.shape[0]):
         for block in range(sums.shape[2]):
             total = count = np.float32(0)
@@ -170,7 +199,7 @@ def _fill(sigma0_db: Floats, surface: Codes, background: Floats, image: Floats) 
 
 
 @njit(nogil=True, cache=True)
-def _claim(claimed: NDArray[np.bool_], points: Doubles, radii: Doubles) -> None:
+def _claim(claimed: Mask, points: Doubles, radii: Doubles) -> None:
     for index in range(len(points)):
         y, x, radius = points[index, 0], points[index, 1], radii[index]
         for row in range(max(0, int(y - radius)), min(claimed.shape[0], int(y + radius) + 2)):

@@ -20,8 +20,8 @@ _OVERSHOOT = 6
 
 def sample(image: NDArray[Any], points: Doubles) -> NDArray[Any]:
     """The pixels under (..., 2) rows and columns, where whole numbers are pixel centres."""
-    rows, columns = (np.rint(points[..., axis]).astype(np.intp).clip(0, image.shape[axis] - 1) for axis in (0, 1))
-    return image[rows, columns]
+    index = (points + 0.5).astype(np.intp)
+    return image.take(np.ravel_multi_index((index[..., 0], index[..., 1]), image.shape, "clip"))
 
 
 def normals(points: Doubles) -> Doubles:
@@ -44,19 +44,20 @@ def sections(image: Floats, points: Doubles, sign: int, scale: int) -> tuple[Dou
     across = normals(line) * scale / 2
     places = line.T[:, :, None] + across.T[:, :, None] * _OFFSETS
     profiles = sign * ndimage.map_coordinates(image, places, order=1, mode="nearest", prefilter=False)
-    profiles = ndimage.uniform_filter1d(profiles, 3, 0, mode="nearest")
+    profiles = _steadied(profiles)
 
     middle = profiles[:, _REACH - _SEARCH : _REACH + _SEARCH + 1]
     peak, at = middle.max(1), middle.argmax(1) - _SEARCH
     # Both halves of each profile, running outwards.
-    halves = np.stack([profiles[:, ::-1], profiles])
+    halves = np.array([profiles[:, ::-1], profiles])
     banks = _median(halves[..., _REACH + _BANK :])
     half_depth = (peak + banks) / 2
-    outside = (halves < half_depth[..., None]) & (np.stack([-at, at])[..., None] < _OFFSETS)
+    outside = (halves < half_depth[..., None]) & (np.array([-at, at])[..., None] < _OFFSETS)
     outside[..., -1] = True
-    first = outside.argmax(-1)[..., None]
-    inner, outer = (np.take_along_axis(halves, first - step, -1)[..., 0] for step in (1, 0))
-    left, right = first[..., 0] - _REACH - ((half_depth - outer) / np.maximum(inner - outer, 1e-6)).clip(0, 1)
+    first = outside.argmax(-1)
+    flat = first + len(_OFFSETS) * np.arange(first.size).reshape(first.shape)
+    inner, outer = halves.take(flat - 1), halves.take(flat)
+    left, right = first - _REACH - ((half_depth - outer) / np.maximum(inner - outer, 1e-6)).clip(0, 1)
     depth = peak - banks.max(0)
 
     start, stop = _overshot(depth), len(line) - _overshot(depth[::-1])
@@ -66,17 +67,24 @@ def sections(image: Floats, points: Doubles, sign: int, scale: int) -> tuple[Dou
     if len(clear) < 3:
         return np.empty((0, 2)), np.empty(0), np.empty(0), np.empty(0)
     shift, width = (np.interp(index, clear, values[clear]) for values in ((right - left) / 2, right + left))
-    shift = ndimage.uniform_filter1d(shift, 3, mode="nearest")
+    shift = _steadied(shift)
     return line[index] + across[index] * shift[:, None], index - float(_OVERSHOOT), width * scale / 2, depth[index]
 
 
 def _overshot(depth: Doubles) -> int:
     """How many of the first vertices lie beyond the line's end, where its depth falls to half."""
     near = depth[_OVERSHOOT : min(_OVERSHOOT + 10, len(depth) - _OVERSHOOT)]
-    deep = depth >= _median(near) / 2
+    deep = depth >= max(_median(near), _median(depth[_OVERSHOOT:-_OVERSHOOT])) / 2
     anchor = _OVERSHOOT + int(deep[_OVERSHOOT:].argmax())
     gaps = np.flatnonzero(~deep[:anchor])
     return int(gaps[-1]) + 1 if len(gaps) else 0
+
+
+def _steadied(values: NDArray[Any]) -> NDArray[Any]:
+    """Each vertex's values averaged with its two neighbours'."""
+    result = values.copy()
+    result[1:-1] = (values[:-2] + values[1:-1] + values[2:]) / 3
+    return result
 
 
 def _median(values: NDArray[Any]) -> NDArray[Any]:

@@ -21,10 +21,10 @@ _LONGEST = 4096
 
 
 def trace(
-    contrast: Floats, direction: Codes, clutter: Floats, ice: NDArray[np.bool_], least_evidence: float
+    contrast: Floats, direction: Codes, clutter: Floats, bank: NDArray[np.bool_], least_evidence: float
 ) -> list[Doubles]:
     """Lines as (step, 3) arrays of row, column and evidence, a pixel apart. `contrast` is overwritten."""
-    seeds = _normalise(contrast, direction, clutter, ice)
+    seeds = _normalise(contrast, direction, clutter, bank)
     seeds = seeds[np.argsort(-contrast.ravel()[seeds], kind="stable")]
     taken, path = np.zeros(contrast.shape, np.bool_), np.empty((2 * _LONGEST + 1, 3))
     lines, done = [], 0
@@ -36,8 +36,8 @@ def trace(
 
 
 @njit(nogil=True, cache=True)
-def _normalise(contrast: Floats, direction: Codes, clutter: Floats, ice: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """Divide by the clutter, keep only what has ice on both flanks, and give the flat indices of the peaks."""
+def _normalise(contrast: Floats, direction: Codes, clutter: Floats, bank: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Divide by the clutter, drop what has water on a flank, and give the flat indices of the peaks."""
     height, width = contrast.shape
     seeds = [0 for _ in range(0)]
     for row in range(MARGIN, height - MARGIN):
@@ -46,7 +46,7 @@ def _normalise(contrast: Floats, direction: Codes, clutter: Floats, ice: NDArray
             value = contrast[row, column] / scales[column // CLUTTER_BLOCK]
             if value > BREAK_EVEN:
                 down, across = ACROSS[direction[row, column], 0], ACROSS[direction[row, column], 1]
-                if not (ice[row + down, column + across] and ice[row - down, column - across]):
+                if not (bank[row + down, column + across] and bank[row - down, column - across]):
                     value = np.float32(0)
                 elif value > SEED and value >= contrast[row, column - 1] and value >= contrast[row - 1, column]:
                     seeds.append(row * width + column)

@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from floeline.algorithms.features._line_pieces import CONVINCING, Piece
 from floeline.algorithms.features._line_sections import Doubles
 
-_LEAST_ASPECT = 4.0
+_LEAST_ASPECT, _LEAST_ASPECT_IF_CUT = 4.0, 3.0
+"""Length over width. A line that runs out of the ice or the scene is longer than it looks."""
 _LEAST_LENGTH_PIXELS = 15.0
 _LEAST_CONTRAST_DB = 1.0
+_LEAST_IN_ICE = 0.25
+"""Of a line's length. One that only hugs a coast or the swath's edge is more often a fault of the mask."""
 _WIDEST_ICE_PIXELS = 24.0
 """A wider band that the map calls ice is a field of another type, not a frozen lead."""
 _WIDEST_RIDGE_M, _WIDEST_RIDGE_PIXELS = 400.0, 5.0
@@ -54,7 +57,9 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
         width, contrast, cross, open_share = (
             _mean(vertices[name], weights) for name in ("width", "contrast_db", "cross_db", "open")
         )
-        if steps.sum() < max(_LEAST_LENGTH_PIXELS, _LEAST_ASPECT * width):
+        in_ice = _mean(vertices["in_ice"], weights)
+        aspect = _LEAST_ASPECT if in_ice > 0.8 else _LEAST_ASPECT_IF_CUT
+        if in_ice < _LEAST_IN_ICE or steps.sum() < max(_LEAST_LENGTH_PIXELS, aspect * width):
             continue
         is_bright = bright[chain[0][0]]
         stands_out = contrast >= _LEAST_CONTRAST_DB if is_bright else np.fmin(contrast, cross) <= -_LEAST_CONTRAST_DB

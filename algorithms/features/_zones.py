@@ -17,8 +17,10 @@ STAGES = {
 }
 """From thick to thin, which is the order of an egg code."""
 
-_BANDS = (0.1, 0.35, 0.65, 0.85)
-"""Limits of the WMO's classes: open water, then very open, open, close and very close ice."""
+_ICE_FREE = 0.02
+"""Less ice than this is a few misnamed pixels, or the fringe of the next polygon."""
+_BANDS = (_ICE_FREE, 0.1, 0.35, 0.65, 0.85)
+"""Limits of the WMO's classes: ice free, open water, then very open, open, close and very close ice."""
 _SMOOTHING_CELLS = 2.0
 _LEAST_ZONE_CELLS = 100
 _ZONES_IN_A_SMALL_SCENE = 25
@@ -42,7 +44,7 @@ def zone_classes(counts: Counts) -> NDArray[np.uint8]:
 
     amounts = np.stack([smooth(counts[..., kind] * sea, sigma / 2) for kind in range(LAND)])
     band = np.digitize(amounts[1:].sum(0) / np.maximum(amounts.sum(0), 1e-6), _BANDS)
-    classes = np.where(band > 0, band * len(ICE) + amounts[1:].argmax(0), 0)
+    classes = band * len(ICE) + amounts[1:].argmax(0) * (band > 1)
 
     # Smoothing spreads a sharp edge over thin strips of every class between its sides. A vote removes them.
     winner, most = percent.copy(), np.zeros(percent.shape, np.float32)
@@ -57,7 +59,7 @@ def sigrid_codes(pixels: NDArray[np.float64]) -> dict[str, str]:
     """The attributes of a polygon of sea, from its pixels of each surface code up to ice of unknown type."""
     codes = dict.fromkeys(FIELDS, UNUSED)
     tenths = 10 * np.array([pixels[kind] for kind in STAGES]) / pixels[:LAND].sum()
-    if tenths.sum() < 0.2:
+    if tenths.sum() < 10 * _ICE_FREE:
         return codes | {"POLY_TYPE": "W", "CT": "00"}
     stages = list(STAGES.values())
     total = int(tenths.sum() + 0.5)

@@ -12,6 +12,8 @@ from floeline.tasks.grid import Doubles
 
 _LEVEL = 0.5 - 2**-10
 """Just under a half, so that the outline passes round two pixels that meet at a corner, not between them."""
+_STEP_PIXELS = 0.6
+"""Wiggles up to this size are the pixels' and not the spot's, so they do not count towards its perimeter."""
 
 
 def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> Features:
@@ -43,7 +45,7 @@ def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> F
     elongation, direction_deg = ground.axes(middles, spreads)
     fields = {
         **ground.field("area", "km2", pixels * ground.pixel_areas(middles)),
-        **ground.field("perimeter", "km", ground.lengths(spots)),
+        **ground.field("perimeter", "km", ground.lengths(shapely.simplify(spots, _STEP_PIXELS))),
         "elongation": elongation.round(2),
         "direction_deg": direction_deg,
         "contrast_db": contrast_db.round(2),
@@ -52,7 +54,7 @@ def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> F
 
 
 def _outlines(surface: Layer, core: Window) -> Geometries:
-    """Outlines that pass midway between pixel centres, and so cut the steps that would inflate a perimeter."""
+    """Outlines that pass midway between pixel centres."""
     import contourpy
 
     # Windows share their last line of centres with the next. Round the scene lies a frame of clean sea.
@@ -80,4 +82,5 @@ def _joined(pieces: Geometries) -> Geometries:
     order = np.argsort(spot, kind="stable")
     groups = np.split(pieces[order], np.flatnonzero(np.diff(spot[order])) + 1)
     whole = np.array([group[0] if len(group) == 1 else shapely.union_all(group) for group in groups], object)
-    return shapely.simplify(whole, 0.01)
+    # Simplifying depends on where a ring starts, which must not depend on where it was cut.
+    return shapely.simplify(shapely.normalize(whole), 0.01)

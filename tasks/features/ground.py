@@ -5,16 +5,23 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
-from pyproj import Geod
+from pyproj import CRS, Geod
 
 from floeline.tasks.features.layers import Geometries
 from floeline.tasks.grid import LONLAT, Doubles, Grid
 
 _WGS84 = Geod(ellps="WGS84")
 _NUDGE_PIXELS = 0.01
-STRAIGHT_PIXELS = 32.0
-"""A line that is straight in a scene is taken to be straight on the ground for this far."""
+_STRAIGHT_PIXELS, _STRAIGHT_DEG = 32.0, 0.5
 _IN_METRES = {"m": 1.0, "km": 1e3, "km2": 1e6}
+
+
+def densified(geometry: Geometries, grid: Grid) -> Geometries:
+    """With vertices so close that what is straight between them in the scene is straight on the ground too."""
+    step = _STRAIGHT_PIXELS
+    if grid.crs is not None and CRS(grid.crs).is_geographic:
+        step = min(step, _STRAIGHT_DEG / np.hypot(*grid.transform[:2]))
+    return shapely.segmentize(geometry, step)
 
 
 class Ground:
@@ -48,7 +55,7 @@ class Ground:
         if not self.grid.located:
             return shapely.length(geometry) * (self.grid.spacing_m or 1)
         outlines = np.where(shapely.get_dimensions(geometry) == 2, shapely.boundary(geometry), geometry)
-        parts, owner = shapely.get_parts(shapely.segmentize(outlines, STRAIGHT_PIXELS), return_index=True)
+        parts, owner = shapely.get_parts(densified(outlines, self.grid), return_index=True)
         xy, part = shapely.get_coordinates(parts, return_index=True)
         steps = np.hypot(*self._between(xy[:-1], xy[1:]).T) * (part[:-1] == part[1:])
         return np.bincount(owner[part[1:]], steps, len(geometry)).astype(float)
@@ -56,7 +63,7 @@ class Ground:
     def areas(self, polygons: Geometries) -> Doubles:
         if not self.grid.located:
             return shapely.area(polygons) * (self.grid.spacing_m or 1) ** 2
-        rings = shapely.orient_polygons(shapely.segmentize(polygons, STRAIGHT_PIXELS))
+        rings = shapely.orient_polygons(densified(polygons, self.grid))
         placed = shapely.transform(rings, lambda xy: np.stack(self._lonlat(xy), -1))
         return np.array([abs(_WGS84.geometry_area_perimeter(polygon)[0]) for polygon in placed])
 

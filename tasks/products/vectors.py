@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from floeline.tasks.features.ground import STRAIGHT_PIXELS
+from floeline.tasks.features.ground import densified
 from floeline.tasks.features.layers import GEOMETRY_TYPES, Features, Geometries
 from floeline.tasks.grid import Grid
 from floeline.tasks.products.geocode import map_crs
@@ -19,7 +19,7 @@ warnings.filterwarnings("ignore", "'crs' was not provided")
 def on_the_map(geometry: Geometries, grid: Grid, crs: str | None) -> Geometries:
     """From pixel coordinates to `crs`, or to the grid's own coordinates."""
     bent = grid.lattice is not None or crs not in (None, grid.crs)
-    dense = shapely.segmentize(geometry, STRAIGHT_PIXELS) if bent else geometry
+    dense = densified(geometry, grid) if bent else geometry
     placed = shapely.transform(dense, lambda xy: np.stack(grid.to_map(xy[:, 1], xy[:, 0], crs), -1))
     # A lon/lat raster's edge at the pole shrinks to a point, and its two sides meet if it goes all the way round.
     for index in np.flatnonzero(~shapely.is_valid(placed) & (shapely.get_dimensions(placed) == 2)):

@@ -1,6 +1,7 @@
 """Pages in Floeline's one look. Each is a single file: its styles, scripts and pictures are inside it."""
 
 import base64
+import math
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ def data_url(picture: bytes) -> str:
 
 
 def number(value: float | None, digits: int = 1, signed: bool = False) -> str:
-    if value is None:
+    if value is None or math.isnan(value):
         return _MISSING
     return f"{value:{'+' if signed else ''}z,.{digits}f}".replace("-", "\N{MINUS SIGN}")
 

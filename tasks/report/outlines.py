@@ -1,0 +1,46 @@
+"""Lines and polygons as SVG path data in pixel coordinates, within a fixed number of points."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from floeline.tasks.features.layers import Geometries
+
+_ROUNDS = 4
+
+
+def paths(geometries: Geometries, tolerance: float, most_points: int) -> list[str]:
+    """One path each. To fit, they are first drawn more coarsely, and then the last ones are left out."""
+    for _ in range(_ROUNDS):
+        simple = shapely.simplify(geometries, tolerance)
+        points = np.cumsum(shapely.get_num_coordinates(simple))
+        if not len(points) or points[-1] <= most_points:
+            break
+        geometries, tolerance = simple, 2 * tolerance
+    kept = simple[: max(1, int(np.searchsorted(points, most_points, "right")))]
+    closed = shapely.get_dimensions(kept) == 2
+    lines, owners = shapely.get_parts(np.where(closed, shapely.boundary(kept), kept), return_index=True)
+    xy, line_of = shapely.get_coordinates(lines, return_index=True)
+    # Steps between rounded points are short to write, and their errors do not add up.
+    tenths = np.round(10 * xy)
+    first = np.diff(line_of, prepend=-1) > 0
+    steps = (np.where(first[:, None], tenths, np.diff(tenths, axis=0, prepend=0)) / 10).tolist()
+    data = [""] * len(kept)
+    starts = np.flatnonzero(first).tolist()
+    for start, stop in zip(starts, [*starts[1:], len(steps)], strict=False):
+        owner = owners[line_of[start]]
+        head, *rest = (f"{x:g} {y:g}" for x, y in steps[start:stop])
+        data[owner] += f"M{head}l{' '.join(rest)}{'z' if closed[owner] else ''}".replace(" -", "-")
+    return data
+
+
+def coastline(land: NDArray[np.bool_], shape: tuple[int, int]) -> Geometries:
+    """The edge of a land mask that spans a scene of this shape, longest part first."""
+    import contourpy
+
+    if min(land.shape) < 2 or not land.any():
+        return np.empty(0, object)
+    y, x = ((np.arange(count) + 0.5) * size / count for count, size in zip(land.shape, shape, strict=True))
+    traced = contourpy.contour_generator(x, y, land, line_type="Separate").lines(0.5)
+    lines = np.array([shapely.LineString(xy) for xy in traced], object)
+    return lines[np.argsort(-shapely.length(lines))]

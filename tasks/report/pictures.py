@@ -1,0 +1,78 @@
+"""Stored layers as small pictures, each within a fixed number of bytes."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from floeline.algorithms._tile import Codes, Floats
+from floeline.tasks.colours import Colour
+from floeline.tasks.features.windows import Layer, Window, map_threads, windows_of
+
+MOST_SIDE = 1700
+# Four images and five maps at these sizes are 7.7 MB in the page, which leaves room for outlines within 10 MB.
+IMAGE_BYTES = 850_000
+MAP_BYTES = 470_000
+
+
+class Sampler:
+    """Picks evenly spread pixels, the same ones from each layer. Averaging would pass for despeckling."""
+
+    def __init__(self, shape: tuple[int, int], threads: int = 1) -> None:
+        self._shape, self._threads = shape, threads
+        self.step = max(1.0, max(shape) / MOST_SIDE)
+        counts = (max(1, round(size / self.step)) for size in shape)
+        self.rows, self.columns = (
+            ((np.arange(count) + 0.5) * size / count).astype(int) for count, size in zip(counts, shape, strict=True)
+        )
+
+    def read(self, layer: Layer) -> NDArray[Any]:
+        """From a (y, x) layer, a window at a time."""
+        picked = np.empty((len(self.rows), len(self.columns)), layer.dtype)
+
+        def pick(window: Window) -> None:
+            rows, columns = (
+                slice(*np.searchsorted(chosen, [side.start, side.stop]))
+                for chosen, side in zip((self.rows, self.columns), window, strict=True)
+            )
+            lines = np.asarray(layer[window]).take(self.rows[rows] - window[0].start, 0)
+            picked[rows, columns] = lines.take(self.columns[columns] - window[1].start, 1)
+
+        map_threads(pick, windows_of(self._shape), self._threads)
+        return picked
+
+    def from_cells(self, cells: NDArray[Any], cell_pixels: tuple[int, int]) -> NDArray[Any]:
+        return cells.take(self.rows // cell_pixels[0], 0).take(self.columns // cell_pixels[1], 1)
+
+
+def grey_image(decibels: Floats, black_db: float, white_db: float) -> bytes:
+    grey = (decibels - np.float32(black_db)) * np.float32(255 / (white_db - black_db))
+    # Masked pixels are covered on the page; mid-grey rings least into their neighbours.
+    grey[np.isnan(grey)] = 110
+    picture = Image.fromarray(grey.clip(0, 255, out=grey).astype(np.uint8))
+    quality = 92 if grey.size < 1e6 else 72
+    return _within(picture, IMAGE_BYTES, format="jpeg", quality=quality, optimize=True)
+
+
+def coloured_map(codes: Codes, colours: Mapping[int, Colour]) -> bytes:
+    """Codes without a colour are transparent."""
+    index = np.zeros(256, np.uint8)
+    palette = list(dict.fromkeys(colours.values()))
+    index[list(colours)] = [1 + palette.index(colour) for colour in colours.values()]
+    picture = Image.fromarray(codes).point(index.tolist())
+    picture.putpalette([0, 0, 0, *(part for colour in palette for part in colour)])
+    return _within(picture, MAP_BYTES, format="png", transparency=0, compress_level=3)
+
+
+def _within(picture: Image.Image, most_bytes: int, **options: Any) -> bytes:
+    while True:
+        file = io.BytesIO()
+        picture.save(file, **options)
+        if file.tell() <= most_bytes:
+            return file.getvalue()
+        scale = 0.97 * (most_bytes / file.tell()) ** 0.5
+        width, height = (max(1, int(side * scale)) for side in picture.size)
+        picture = picture.resize((width, height), Image.Resampling.NEAREST)

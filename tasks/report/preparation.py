@@ -1,0 +1,172 @@
+"""The report's pixel work: pictures, histograms and outlines, attached to the publish dataset."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from floeline.algorithms._surface import MASKED, Surface
+from floeline.algorithms._tile import Codes, Floats
+from floeline.tasks import features
+from floeline.tasks.colours import css
+from floeline.tasks.job import Job
+from floeline.tasks.report import outlines, palettes, pictures, places
+from floeline.tasks.report.drawing import ATTACHMENT, Entry, MapLayer
+from floeline.tasks.report.pages import number
+from floeline.tasks.report.view import graticule, view_of
+from floeline.tasks.writer import Writer
+
+_MOST_BANDS = 2
+_BINS = 72
+_HISTOGRAM_PIXELS = 400_000
+_DYNAMIC_RANGE_DB = 20
+"""How far under a band's median the grey scale may start, since noise removal leaves powers near zero."""
+_LINES = {
+    "ice_edge": ("Ice edge", "#ff4d4d", 15_000),
+    "leads": ("Leads", "#22e3ff", 30_000),
+    "ridges": ("Ridges", "#ff9f1c", 15_000),
+}
+"""Title, colour and the most points."""
+_COAST_POINTS = 15_000
+
+
+def prepare(job: Job, writer: Writer) -> None:
+    grid = job.done["calibrate"].grid
+    sampler = pictures.Sampler(grid.shape, job.settings.compute.threads)
+    surface = sampler.read(job.done["classify"].open()["surface"].variable)
+    segment = sampler.read(job.done["segment"].open()["segment"].variable)
+    vectors = features.load(job.done["classify"])
+
+    images, histograms = _images(job, writer, sampler, segment)
+    layers = [*images, *_maps(job, writer, sampler, surface, segment)]
+    charted, chart_places = places.chart_polygons(job, sampler.step)
+    spotted, spot_places = places.dark_spots(vectors.get("dark_spots"), grid, sampler.step)
+    layers += [layer for layer in charted if layer.fills]
+    if (surface >= Surface.LAND).any():
+        layers.append(_coloured(writer, "mask", "Mask", surface, palettes.MASK, group="mask", on=True))
+    layers += [*_lines(vectors, sampler.step), *(layer for layer in charted if layer.paths), *spotted]
+    if len(coast := outlines.coastline(surface == Surface.LAND, grid.shape)):
+        path = "".join(outlines.paths(coast, sampler.step, _COAST_POINTS))
+        layers.append(MapLayer("coast", "Coast", "lines", [Entry("coastline", "#6b5226")], on=True, paths=[("", path)]))
+    if grid.located:
+        layers.append(MapLayer("graticule", "Graticule", "lines", on=True))
+    drawing = {
+        "view": view_of(grid) | {"step": sampler.step, "graticule": graticule(grid) if grid.located else []},
+        "layers": [asdict(layer) for layer in layers],
+        "places": chart_places + spot_places,
+        "histograms": histograms,
+        "class_colours": [css(colour) for _, colour in _classes(job).values()],
+    }
+    writer.attach(ATTACHMENT, json.dumps(drawing, allow_nan=False).encode())
+
+
+def _classes(job: Job) -> palettes.Palette:
+    return palettes.classes(len(job.done["segment"].attrs["classes"]))
+
+
+def _images(
+    job: Job, writer: Writer, sampler: pictures.Sampler, segment: Codes
+) -> tuple[list[MapLayer], list[dict[str, Any]]]:
+    """Each band before and after despeckling, on one grey scale, and its histograms."""
+    attrs = job.done["calibrate"].attrs
+    stacks = {"raw": job.done["calibrate"].open()["sigma0"], "despeckled": job.done["despeckle"].open()["sigma0"]}
+    bands = attrs["bands"][:_MOST_BANDS]
+    sea = np.flatnonzero(segment != MASKED)
+    sea = sea[:: max(1, len(sea) // _HISTOGRAM_PIXELS)]
+    layers, histograms = [], []
+    for index, band in enumerate(bands):
+        decibels = {kind: _decibels(sampler.read(stack.variable[index])) for kind, stack in stacks.items()}
+        raw, filtered = (values.take(sea) for values in decibels.values())
+        low, black, white, high = _levels(filtered)
+        ends = [f"{number(level, 0)} dB" for level in (black, white)] if attrs["calibrated"] else ["dark", "bright"]
+        legend = [Entry(f"{band}  {ends[0]}", "#000"), Entry(ends[1], "#fff")]
+        for kind, values in decibels.items():
+            name, title = f"{kind}-{index}", kind.capitalize() + (f" {band}" if len(bands) > 1 else "")
+            writer.attach(file := f"report-{name}.jpg", pictures.grey_image(values, black, white))
+            layers.append(MapLayer(name, title, "image", legend, on=name == "despeckled-0", picture=file))
+        histograms.append({"band": band, **_histogram(raw, filtered, segment.take(sea), len(_classes(job)), low, high)})
+    return layers, histograms
+
+
+def _decibels(sigma0: Floats) -> Floats:
+    np.log10(np.maximum(sigma0, 1e-30, out=sigma0), out=sigma0)
+    return np.multiply(sigma0, 10, out=sigma0)
+
+
+def _levels(decibels: Floats) -> tuple[float, float, float, float]:
+    """The histogram's start, black, white and the histogram's end, in whole decibels."""
+    known = decibels[decibels > -299]
+    if not len(known):
+        return -40, -40, 0, 0
+    low, black, median, white, high = np.percentile(known[:: 1 + len(known) // 50_000], [0.2, 1, 50, 99.7, 99.9])
+    low, black = (np.floor(max(level, median - _DYNAMIC_RANGE_DB)) for level in (low, black))
+    return float(low - 1), float(black), float(max(np.ceil(white), black + 1)), float(np.ceil(high) + 2)
+
+
+def _histogram(raw: Floats, filtered: Floats, labels: Codes, classes: int, low: float, high: float) -> dict[str, Any]:
+    """Percent of the sea for each decibel. The tails that lie outside are left out."""
+    # Eight-bit pictures step by a tenth of a decibel, and bins that are no multiple of that would make a comb.
+    width = np.ceil(10 * (high - low) / _BINS) / 10
+    start, bins = low + 0.05, int((high - low) / width)
+
+    def density(values: Floats, of: Codes, kinds: int) -> list[list[float]]:
+        where = np.floor((values - start) / width)
+        inside = (where >= 0) & (where < bins)
+        counts = np.bincount(of[inside].astype(int) * bins + where[inside].astype(int), minlength=kinds * bins)
+        return list((100 * counts.reshape(kinds, bins) / max(1, len(values)) / width).round(3).tolist())
+
+    edges = (start + width * np.arange(bins + 1)).round(2).tolist()
+    return {"edges": edges, "raw": density(raw, 0 * labels, 1)[0], "classes": density(filtered, labels, classes)}
+
+
+def _maps(job: Job, writer: Writer, sampler: pictures.Sampler, surface: Codes, segment: Codes) -> Iterator[MapLayer]:
+    classified = job.done["classify"].open()
+    sea = {int(code): n for code, n in job.done["classify"].attrs["pixels"].items() if int(code) < Surface.LAND}
+    shares = {code: count / sum(sea.values()) for code, count in sea.items()}
+    ice = "concentration" in classified
+    remark = "in WMO colours, with shares of the sea" if ice else "with shares of the sea"
+    yield _coloured(writer, "surface", "Surface", surface, palettes.SURFACE, shares, remark=remark, on=ice)
+    if ice:
+        cells = classified["concentration"]
+        percent = sampler.from_cells(cells.values, cells.attrs["cell_pixels"])
+        yield _coloured(
+            writer, "concentration", "Concentration", percent, palettes.CONCENTRATION, remark="in WMO colours"
+        )
+    yield _coloured(writer, "segments", "Segments", segment, _classes(job), remark="by rising backscatter")
+    confidence = sampler.read(classified["confidence"].variable)
+    yield _coloured(writer, "confidence", "Confidence", confidence, palettes.CONFIDENCE, remark="in the surface")
+    validation = job.done["validate"].attrs["validation"] or {}
+    if validation.get("reference_status") == "scored":
+        reference = sampler.read(job.done["validate"].open()["reference"].variable)
+        numbered = palettes.classes(int(reference.max(where=reference < Surface.LAND, initial=0)) + 1)
+        by_kind = {"concentration": palettes.CONCENTRATION, "classes": numbered}
+        palette = by_kind.get(validation["reference_kind"], palettes.SURFACE)
+        yield _coloured(writer, "reference", "Reference", reference, palette)
+
+
+def _coloured(
+    writer: Writer,
+    name: str,
+    title: str,
+    codes: Codes,
+    palette: palettes.Palette,
+    shares: Mapping[int, float] | None = None,
+    **facts: Any,
+) -> MapLayer:
+    """A legend lists a scale whole, and else only what is there."""
+    if palette not in (palettes.CONCENTRATION, palettes.CONFIDENCE):
+        palette = {code: entry for code, entry in palette.items() if code in (shares or ()) or (codes == code).any()}
+    picture = pictures.coloured_map(codes, {code: colour for code, (_, colour) in palette.items()})
+    writer.attach(file := f"report-{name}.png", picture)
+    legend = [Entry(text, css(colour), shares and shares[code]) for code, (text, colour) in palette.items()]
+    return MapLayer(name, title, facts.pop("group", "map"), list(dict.fromkeys(legend)), picture=file, **facts)
+
+
+def _lines(vectors: Mapping[str, features.Features], step: float) -> Iterator[MapLayer]:
+    for name, (title, colour, most_points) in _LINES.items():
+        if found := vectors.get(name):
+            paths = outlines.paths(found.geometry, 0.4 * step, most_points)
+            text = title.lower() + (f" ({len(paths):,} of {len(found):,})" if len(paths) < len(found) else "")
+            yield MapLayer(name, title, "lines", [Entry(text, colour)], paths=[("", "".join(paths))])

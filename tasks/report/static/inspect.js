@@ -1,0 +1,93 @@
+"use strict";
+// Picking a chart polygon or a dark spot, on the map or from a list.
+
+const [sceneMap] = maps;
+const places = JSON.parse(document.getElementById("places").textContent).map((place) => {
+  const outline = document.getElementById(place.key).getAttribute("d");
+  return { ...place, outline, shape: new Path2D(outline) };
+});
+const inspector = document.querySelector(".inspector");
+let pinned = null;
+let inspected = null;
+
+function placeAt(pixel) {
+  const showing = [...shownOn("left"), ...shownOn("right")];
+  probe.resetTransform();
+  const under = ({ layers, shape }) =>
+    layers.some((name) => showing.includes(name)) && probe.isPointInPath(shape, pixel.x, pixel.y, "evenodd");
+  return (pixel && places.findLast(under)) ?? null;
+}
+
+function written(parent, tag, text = "", className = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text, className }));
+}
+
+/** The WMO oval: total, then partial concentrations, stages and forms; a trace and a fourth stage stand outside. */
+function drawEgg(svg, egg) {
+  const symbol = (text, x, y, room) => {
+    const shown = text.replace(/\.$/, "•").replace("^", "▲•");
+    const element = drawn(svg, "text", { x, y }, shown);
+    if (shown.length * 9.5 > room) element.style.fontSize = `${room / shown.length / 0.6}px`;
+  };
+  drawn(svg, "ellipse", { cx: 66, cy: 68, rx: 46, ry: 65 });
+  for (const y of [38, 68, 98]) {
+    const half = 46 * Math.sqrt(1 - ((y - 68) / 65) ** 2);
+    drawn(svg, "path", { d: `M${66 - half} ${y}h${2 * half}` });
+  }
+  symbol(egg.total, 66, 29, 50);
+  [egg.partials, egg.stages, egg.forms].forEach((row, i) => {
+    const pitch = i < 2 ? 27 : 20;
+    row.forEach((text, j) => symbol(text, 66 + pitch * (j - (row.length - 1) / 2), [59, 89, 117][i], row[1] ? pitch : 50));
+  });
+  if (egg.trace) symbol(egg.trace, 10, 89, 20);
+  if (egg.remainder) symbol(egg.remainder, 122, 89, 20);
+}
+
+function inspect(place) {
+  if (place === inspected) return;
+  inspected = place;
+  sceneMap.element.querySelector(".picked path").setAttribute("d", place?.outline ?? "");
+  for (const element of document.querySelectorAll("[data-key]")) {
+    element.classList.toggle("current", element.dataset.key === place?.key);
+  }
+  inspector.hidden = !place;
+  if (!place) return;
+  inspector.replaceChildren();
+  written(inspector, "h3", place.title);
+  if (place.egg) drawEgg(drawn(inspector, "svg", { class: "egg", viewBox: "0 0 132 136", role: "img" }), place.egg);
+  const table = written(inspector, "table");
+  const head = place.columns ? written(written(table, "thead"), "tr") : null;
+  for (const title of place.columns ?? []) written(head, "th", title, "number");
+  const body = written(table, "tbody");
+  for (const { title, colour, values } of place.rows) {
+    const row = written(body, "tr");
+    const name = written(row, "th", "", "nowrap");
+    if (colour) written(name, "i", "", "swatch").style.background = colour;
+    name.append(title);
+    for (const value of values) written(row, "td", value, "number");
+  }
+  if (place.note) written(inspector, "p", place.note, "note");
+}
+
+document.addEventListener("map-point", ({ detail: { point, pixel } }) => {
+  inspect(placeAt(pixel) ?? pinned);
+  if (point) inspector.classList.toggle("aside", point.x < inspector.offsetWidth + 40 && point.y < inspector.offsetHeight + 40);
+});
+
+document.addEventListener("map-tap", ({ detail: { pixel } }) => {
+  const place = placeAt(pixel);
+  pinned = place === pinned ? null : place;
+  inspect(pinned);
+});
+
+document.addEventListener("keydown", ({ key }) => key === "Escape" && inspect((pinned = null)));
+
+document.addEventListener("click", ({ target }) => {
+  const place = places.find(({ key }) => key === target.closest("[data-key]")?.dataset.key);
+  if (!place) return;
+  switches.find((input) => input.value === place.layers[0]).checked = true;
+  showLayers();
+  sceneMap.frame(place.box);
+  inspect((pinned = place));
+  sceneMap.element.parentElement.scrollIntoView({ block: "nearest" });
+});

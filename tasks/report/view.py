@@ -1,0 +1,94 @@
+"""How a scene lies on the page.
+
+Pictures and outlines stay in the scene's own pixels, and the browser turns and flips them by one matrix. So nothing
+is resampled, and the graticule, which is traced in those pixels too, is exact however the swath bends.
+"""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from floeline.tasks.features.ground import Ground
+from floeline.tasks.grid import LONLAT, Doubles, Grid
+
+SIDE = 1000
+"""The longer side of the map, in its own units. It is the same at any pixel spacing, so maps can move together."""
+_NODES = 33
+_STEPS_ARCSECONDS = (1, 2, 5, 10, 30, *(60 * n for n in (1, 2, 5, 10, 30)), *(3600 * n for n in (1, 2, 5, 10, 30)))
+_MOST_LINES = 7
+
+
+def view_of(grid: Grid) -> dict[str, Any]:
+    """`matrix` takes (column, row) to the map's units, as SVG has it; `normals` lets the page tell any place."""
+    height, width = grid.shape
+    turn = _turn(grid)
+    corners = np.array([[0, 0], [width, 0], [0, height], [width, height]]) @ turn.T
+    scale = SIDE / np.ptp(corners, axis=0).max()
+    return {
+        "shape": [height, width],
+        "matrix": [*(scale * turn.T.ravel()).tolist(), *(-scale * corners.min(0)).tolist()],
+        "size": (scale * np.ptp(corners, axis=0)).round(2).tolist(),
+        "normals": _normals(grid).round(8).tolist() if grid.located else None,
+        "spacing_m": grid.spacing_m,
+    }
+
+
+def graticule(grid: Grid) -> list[dict[str, Any]]:
+    """Parallels and meridians in pixel coordinates. Those that are `fine` are for a closer look."""
+    x, y, z = np.moveaxis(_normals(grid), -1, 0)
+    middle = np.arctan2(y[_NODES // 2, _NODES // 2], x[_NODES // 2, _NODES // 2])
+    latitude = np.degrees(np.arcsin(z))
+    longitude = np.degrees(middle + np.angle((x + 1j * y) * np.exp(-1j * middle)))
+    lines = []
+    for degrees, fine in _levels(latitude):
+        for part in _zero_lines(grid, latitude - degrees):
+            lines.append(_line(part, degrees, "NS", fine))
+    for degrees, fine in _levels(longitude):
+        # A meridian is half of a plane through the poles, which unlike longitude has no seam.
+        turned = (x + 1j * y) * np.exp(-1j * np.radians(degrees))
+        for part in _zero_lines(grid, np.ma.masked_where(turned.real < 0, turned.imag)):
+            lines.append(_line(part, 180 - (180 - degrees) % 360, "EW", fine))
+    return lines
+
+
+def _turn(grid: Grid) -> Doubles:
+    """From steps in columns and rows to steps right and down: as a GIS shows a projected scene, else north up."""
+    if grid.crs is None:
+        return np.eye(2)
+    if grid.lattice is None and CRS(grid.crs).is_projected:
+        a, b, _, d, e, _ = grid.transform
+        return np.array([[a, b], [-d, -e]])
+    return np.asarray(Ground(grid).steps(np.array([grid.shape[::-1]]) / 2)[0] * [[1], [-1]])
+
+
+def _normals(grid: Grid) -> Doubles:
+    """(row, column, 3) unit vectors of the vertical on an even lattice. They interpolate across poles and 180°."""
+    rows, columns = (np.linspace(0, size, _NODES) for size in grid.shape)
+    longitude, latitude = np.radians(np.nan_to_num(grid.to_map(rows[:, None], columns, LONLAT), posinf=0, neginf=0))
+    return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)
+
+
+def _levels(degrees: Doubles) -> list[tuple[float, bool]]:
+    low, high = 3600 * degrees.min(), 3600 * degrees.max()
+    coarse = next((step for step in _STEPS_ARCSECONDS if high - low <= _MOST_LINES * step), _STEPS_ARCSECONDS[-1])
+    fine = max((step for step in _STEPS_ARCSECONDS if 3 * step <= coarse and not coarse % step), default=coarse)
+    return [(at / 3600, bool(at % coarse)) for at in range(int(np.ceil(low / fine)) * fine, int(np.ceil(high)), fine)]
+
+
+def _zero_lines(grid: Grid, field: Doubles) -> list[Doubles]:
+    import contourpy
+
+    rows, columns = (np.linspace(0, size, _NODES) for size in grid.shape)
+    lines = contourpy.contour_generator(columns, rows, field, line_type="Separate").lines(0)
+    return [shapely.get_coordinates(shapely.LineString(xy).simplify(max(grid.shape) / 20_000)) for xy in lines]
+
+
+def _line(points: Doubles, degrees: float, sides: str, fine: bool) -> dict[str, Any]:
+    minutes, seconds = divmod(round(abs(degrees) * 3600), 60)
+    whole, minutes = divmod(minutes, 60)
+    label = f"{whole}°" + (f"{minutes:02}\N{PRIME}" if minutes or seconds else "")
+    label += f"{seconds:02}\N{DOUBLE PRIME}" if seconds else ""
+    side = "" if abs(degrees) in (0, 180) else sides[int(degrees < 0)]
+    return {"label": label + side, "parallel": sides == "NS", "fine": fine, "points": points.round(2).tolist()}

@@ -85,28 +85,29 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
     named = {float(code): int(surface) for code, surface in names.items() if surface is not None}
     if len(named) < len(names) or not set(values.tolist()) <= {*named, Surface.LAND, Surface.NO_DATA}:
         named = {}
+    soft = _is_soft_mask(values, counts, raster.image.driver == "JPEG")
     scaled = values * raster.scale[0] + raster.scale[1]
     if kind == "auto":
-        kind = "surface" if named else _detected(scaled, counts, named_map, bool(names))
+        kind = "surface" if named else "classes" if names else "mask" if soft else _detected(scaled, named_map)
     if kind == "concentration":
         percent = scaled[(scaled >= 0) & (scaled <= 100)]
         fraction = (values.dtype.kind == "f" or raster.scale[0] < 1) and percent.max(initial=0) <= 1.005
         factor = 100 if fraction else 1
         return Legend(kind, tuple(no_data), to_percent=(raster.scale[0] * factor, raster.scale[1] * factor))
     if kind == "mask":
-        if _is_soft_mask(values, counts):
+        if soft:
             return Legend(kind, tuple(no_data), threshold=127, marked=marked)
         if 1 in values and values.max() <= MASKED:
             no_data += [Surface.LAND, Surface.NO_DATA]
         return Legend(kind, tuple(no_data), threshold=0.5 if (values % 1).any() else 0, marked=marked)
     if kind == "surface":
         if not named and (strange := np.setdiff1d(values, list(Surface))).size:
-            raise InputError(f"the reference {raster.path.name} holds {strange[0]}, which is no surface code")
+            raise InputError(f"the reference {raster.image.name} holds {strange[0]}, which is no surface code")
         return Legend(kind, tuple(no_data), named or {float(code): int(code) for code in Surface})
     classes = _class_values(values)
     if len(classes) > _MOST_CLASSES:
         raise InputError(
-            f"the reference {raster.path.name} has {len(classes)} different values, too many for classes, and does"
+            f"the reference {raster.image.name} has {len(classes)} different values, too many for classes, and does"
             " not look like a mask or a concentration; validate.reference_kind says what it holds"
         )
     return Legend(kind, tuple(no_data), {value: number for number, value in enumerate(classes.tolist())})
@@ -117,13 +118,9 @@ def _surface_named(name: str) -> Surface | None:
     return next((surface for surface, pattern in _WORDS.items() if re.fullmatch(pattern, words)), None)
 
 
-def _detected(values: NDArray[Any], counts: NDArray[np.intp], named_map: bool, has_names: bool) -> str:
+def _detected(values: NDArray[Any], named_map: bool) -> str:
     present = set(values.tolist())
     codes = present - {Surface.LAND, Surface.NO_DATA}
-    if has_names:
-        return "classes"
-    if _is_soft_mask(values, counts):
-        return "mask"
     if codes <= {0, 1} or (len(present) == 2 and 0 in present and max(present) > MASKED):
         return "mask" if named_map or len(present) < 2 else "classes"
     if codes <= set(Surface):
@@ -138,12 +135,13 @@ def _detected(values: NDArray[Any], counts: NDArray[np.intp], named_map: bool, h
     return "classes"
 
 
-def _is_soft_mask(values: NDArray[Any], counts: NDArray[np.intp]) -> bool:
+def _is_soft_mask(values: NDArray[Any], counts: NDArray[np.intp], lossy: bool) -> bool:
     """Black and white, with the greys that JPEG or resizing leaves at the edges."""
     if not len(values) or values.min() < 0 or values.max() > 255:
         return False
-    extreme = counts[(values < 32) | (values > 223)].sum() >= 0.8 * counts.sum()
-    return bool(extreme and np.count_nonzero((values > 125) & (values < 253)) > 3)
+    extreme = (values < 32) | (values > 223)
+    greys = np.count_nonzero((values > 125) & (values < Surface.LAND))
+    return bool(counts[extreme].sum() >= 0.8 * counts.sum() and (lossy or greys > (0 if extreme.all() else 3)))
 
 
 def _class_values(values: NDArray[Any]) -> NDArray[Any]:

@@ -12,7 +12,6 @@ from floeline.algorithms import scores
 from floeline.algorithms._surface import ICE, MASKED, Surface
 from floeline.tasks.features.cells import CELL_M, CELL_PIXELS
 from floeline.tasks.features.windows import Layer, Window, map_threads, widened, windows_of
-from floeline.tasks.formats import sources
 from floeline.tasks.formats.reference import open_reference
 from floeline.tasks.job import Job
 from floeline.tasks.validation.legend import KINDS, Legend, read_legend
@@ -46,8 +45,7 @@ def reading_of(job: Job) -> tuple[str, Surface, bool]:
 
 def score_reference(url: str, job: Job, writer: Writer) -> dict[str, Any]:
     """Add `reference` to the dataset, and give the reference's part of the summary's `validation`."""
-    with sources.fetched(url) as path:
-        raster = open_reference(path)
+    with open_reference(url) as raster:
         legend = read_legend(raster, *reading_of(job))
         layer = placed(raster, legend, job.done["ingest"].grid, job.done["calibrate"].attrs["block"])
         attrs = {"long_name": _LONG_NAMES[legend.kind], "kind": legend.kind, "comment": "255 where there is none"}

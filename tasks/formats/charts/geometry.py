@@ -4,7 +4,8 @@ In that order: a ring across 180 degrees or round the pole is broken only in lon
 it there turns it inside out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import shapely
@@ -13,13 +14,14 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from floeline.tasks.errors import InputError
-from floeline.tasks.grid import LONLAT, transformer
+from floeline.tasks.grid import LONLAT, Doubles, transformer
 
 Geometries = NDArray[np.object_]
 NORTH, SOUTH = "EPSG:3413", "EPSG:3976"
 _EQUAL_AREA = {NORTH: "EPSG:6931", SOUTH: "EPSG:6932"}
 _STEP_M = 10_000.0
 _STEP_DEG = 0.25
+_MOST_PIECES = 1440
 _FAR_M = 1e8
 """No place that a chart shows lies this far from the origin of a projection."""
 
@@ -35,10 +37,9 @@ def to_polar(shapes: Sequence[shapely.Geometry | None], crs: str | None) -> tupl
     try:
         latitude = np.asarray(transformer(source, LONLAT).transform(x[::16], y[::16])[1])
         polar = SOUTH if (latitude < 0).sum() > (latitude > 0).sum() else NORTH
-        if CRS(source).is_geographic:
-            geometries = np.array([_along_parallels(shape) for shape in geometries], object)
-        else:
-            geometries = shapely.segmentize(geometries, _STEP_M / CRS(source).axis_info[0].unit_conversion_factor)
+        step = _STEP_M / CRS(source).axis_info[0].unit_conversion_factor
+        denser = _along_parallels if CRS(source).is_geographic else partial(_along_straight_lines, step=step)
+        geometries = np.array([_ring_by_ring(shape, denser) for shape in geometries], object)
         geometries = projected(geometries, source, polar)
     except ProjError as error:
         raise InputError("its coordinate system cannot be placed on the Earth") from error
@@ -46,14 +47,14 @@ def to_polar(shapes: Sequence[shapely.Geometry | None], crs: str | None) -> tupl
 
 
 def projected(geometries: Geometries, source: str, target: str) -> Geometries:
-    def project(xy: NDArray[np.float64]) -> NDArray[np.float64]:
+    def project(xy: Doubles) -> Doubles:
         # A ring must still close where a point has no image, and NaN equals nothing.
         return np.nan_to_num(np.stack(transformer(source, target).transform(*xy.T), -1), nan=np.inf, posinf=np.inf)
 
     return geometries if source == target else shapely.transform(geometries, project)
 
 
-def true_areas_km2(geometries: Geometries, polar: str) -> NDArray[np.float64]:
+def true_areas_km2(geometries: Geometries, polar: str) -> Doubles:
     return shapely.area(projected(shapely.segmentize(geometries, _STEP_M), polar, _EQUAL_AREA[polar])) / 1e6
 
 
@@ -69,7 +70,7 @@ def polygonal(shape: shapely.Geometry | None) -> shapely.Geometry:
     return shapely.force_2d(shapely.MultiPolygon(parts) if len(parts) > 1 else parts[0] if parts else shapely.Polygon())
 
 
-def _stated_or_lonlat(crs: str | None, x: NDArray[np.float64], y: NDArray[np.float64]) -> tuple[str, list[str]]:
+def _stated_or_lonlat(crs: str | None, x: Doubles, y: Doubles) -> tuple[str, list[str]]:
     fits = bool((np.abs(x) <= 361).all() and (np.abs(y) <= 90.001).all())
     try:
         stated = CRS(crs) if crs else None
@@ -87,15 +88,22 @@ def _stated_or_lonlat(crs: str | None, x: NDArray[np.float64], y: NDArray[np.flo
     return str(crs), []
 
 
-def _along_parallels(shape: shapely.Geometry) -> shapely.Geometry:
+def _ring_by_ring(shape: shapely.Geometry, change: Callable[[Doubles], Doubles]) -> shapely.Geometry:
+    """Shapely's own `segmentize` would drop parts of an invalid polygon."""
     polygons = []
     for polygon in polygons_in(shape):
-        shell, *holes = (_ring_along_parallels(shapely.get_coordinates(ring)) for ring in shapely.get_rings(polygon))
-        polygons.append(shapely.Polygon(shell, holes))
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
+        if len(rings[0]) > 3:
+            polygons.append(shapely.Polygon(change(rings[0]), [change(ring) for ring in rings[1:] if len(ring) > 3]))
     return polygonal(shapely.MultiPolygon(polygons))
 
 
-def _ring_along_parallels(ring: NDArray[np.float64]) -> NDArray[np.float64]:
+def _along_straight_lines(ring: Doubles, step: float) -> Doubles:
+    edges = np.diff(ring, axis=0)
+    return _divided(ring, edges, np.hypot(*edges.T) / step)
+
+
+def _along_parallels(ring: Doubles) -> Doubles:
     """Add points to edges that follow a parallel, as a chart's frame does. Other edges take the short way."""
     ring[:, 1] = ring[:, 1].clip(-90, 90)
     east, north = np.diff(ring, axis=0).T
@@ -105,10 +113,15 @@ def _ring_along_parallels(ring: NDArray[np.float64]) -> NDArray[np.float64]:
     east = np.where(on_meridian & (np.abs(east) > 359), east, short)
     # Two corners of a projected rectangle near the pole can share a latitude too, but not a round one.
     drawn = (np.abs(east) < 20) | (np.abs(ring[:-1, 1] - ring[:-1, 1].round(3)) < 1e-9) | on_meridian
-    steps = np.where((np.abs(north) < 1e-9) & drawn, np.ceil(np.abs(east) / _STEP_DEG), 1).clip(1).astype(int)
-    points = np.repeat(ring[:-1], steps, axis=0)
-    points[:, 0] += (np.arange(len(points)) - np.repeat(steps.cumsum() - steps, steps)) * np.repeat(east / steps, steps)
-    return np.concatenate([points, ring[-1:]])
+    pieces = np.where((np.abs(north) < 1e-9) & drawn, np.abs(east) / _STEP_DEG, 1)
+    return _divided(ring, np.stack([east, north], -1), pieces)
+
+
+def _divided(ring: Doubles, edges: Doubles, pieces: Doubles) -> Doubles:
+    counts = np.ceil(pieces).clip(1, _MOST_PIECES).astype(int)
+    edge = np.repeat(np.arange(len(edges)), counts)
+    share = (np.arange(len(edge)) - (counts.cumsum() - counts)[edge]) / counts[edge]
+    return np.concatenate([ring[edge] + edges[edge] * share[:, None], ring[-1:]])
 
 
 def _repaired(shape: shapely.Geometry) -> shapely.Geometry:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from floeline.algorithms._surface import TITLES, Surface
 from floeline.algorithms._tile import Codes
-from floeline.tasks import colours, features
+from floeline.tasks import colours, features, report
 from floeline.tasks.grid import Grid
 from floeline.tasks.job import Job
 from floeline.tasks.products.concentration import gridded_concentration
@@ -28,6 +28,7 @@ def key_parts(job: Job) -> list[Any]:
 
 def build(job: Job, writer: Writer) -> None:
     write_products(job, writer)
+    report.prepare(job, writer)
 
 
 def write_products(job: Job, writer: Writer) -> None:

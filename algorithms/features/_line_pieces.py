@@ -1,7 +1,8 @@
 """The pieces of leads and ridges in one window of a scene, found at several widths."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -112,7 +113,7 @@ def _runs(vertices: NDArray[np.void], keep: Mask) -> list[NDArray[np.void]]:
 def _candidates(image: Floats, masks: list[tuple[Mask, Mask]], band: int) -> Iterator[_Candidate]:
     """From coarse to fine. The second band is noisier, and only has to show the leads that the first hides."""
     coarser = None
-    for level, values in reversed(list(enumerate(_pyramid(image)))):
+    for level, values in reversed(list(enumerate(_pyramid(image, lambda total: total / 4)))):
         if band and not level:
             break
         ice, bank = masks[level]
@@ -133,17 +134,20 @@ def _candidates(image: Floats, masks: list[tuple[Mask, Mask]], band: int) -> Ite
                 yield _Candidate(points, path[:, 2], 2**level, sign, band, local)
 
 
-def _pyramid(image: Floats) -> list[Floats]:
+def _pyramid(image: NDArray[Any], finish: Callable[[NDArray[Any]], NDArray[Any]]) -> list[NDArray[Any]]:
+    """The image, and then ever coarser sums of 2 x 2 pixels, each passed through `finish`."""
     levels = [image]
     while len(levels) < LEVELS and min(levels[-1].shape) >= 8:
         height, width = (size // 2 * 2 for size in levels[-1].shape)
         rows = levels[-1][0:height:2] + levels[-1][1:height:2]
-        levels.append((rows[:, 0:width:2] + rows[:, 1:width:2]) * np.float32(0.25))
+        levels.append(finish(rows[:, 0:width:2] + rows[:, 1:width:2]))
     return levels
 
 
 def _majorities(mask: Mask) -> list[Mask]:
-    return [share > 0.5 for share in _pyramid(mask.astype(np.float32))]
+    """The mask at each level: whether over half of the pixels that a coarse one stands for are in it."""
+    levels = _pyramid(mask.view(np.uint8), lambda total: total.astype(np.uint16))
+    return [count > 4**level // 2 for level, count in enumerate(levels)]
 
 
 def _framed(image: Floats) -> Floats:

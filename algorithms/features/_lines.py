@@ -19,7 +19,8 @@ _LEAST_IN_ICE = 0.25
 _WIDEST_ICE_PIXELS = 24.0
 """A wider band that the map calls ice is a field of another type, not a frozen lead."""
 _WIDEST_RIDGE_M, _WIDEST_RIDGE_PIXELS = 400.0, 5.0
-"""A bright line that is wider than both is a lead with frost flowers, brash or wind on it."""
+"""A bright line that is wider than both is a lead with frost flowers, brash or wind on it,
+unless the second band is bright too: then it is deformed ice, and a ridge up to twice that width."""
 _GAP_PIXELS, _GAP_WIDTHS = 12.0, 2.5
 _LEAST_ALIGNMENT = np.cos(np.radians(50))
 _COST_OF_A_GAP = 5.0
@@ -65,8 +66,12 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
         stands_out = contrast >= _LEAST_CONTRAST_DB if is_bright else np.fmin(contrast, cross) <= -_LEAST_CONTRAST_DB
         if open_share < 0.5 and (width > _WIDEST_ICE_PIXELS or not stands_out):
             continue
-        is_ridge = is_bright and width <= widest_ridge
-        (ridges if is_ridge else leads).append(Line(points, width, contrast, open_share))
+        line = Line(points, width, contrast, open_share)
+        deformed = is_bright and cross >= _LEAST_CONTRAST_DB
+        if is_bright and width <= widest_ridge * (2 if deformed else 1):
+            ridges.append(line)
+        elif not deformed:
+            leads.append(line)
     return leads, ridges
 
 
@@ -115,6 +120,6 @@ def _meetings(pieces: Sequence[Piece], kinds: NDArray[np.bool_]) -> list[list[in
     course /= np.maximum(np.hypot(*course.T), 1e-6)[:, None]
     forward, sideways = (gap * course).sum(1), np.abs(gap[:, 0] * course[:, 1] - gap[:, 1] * course[:, 0])
     fits = (kinds[a // 2] == kinds[b // 2]) & (alignment > _LEAST_ALIGNMENT) & (distance < (reach[a] + reach[b]) / 2)
-    fits &= (forward > -wider / 2) & (sideways < 2 + wider / 2 + 0.35 * forward)
+    fits &= (forward > -wider / 2) & (sideways < 2 + wider / 2 + 0.5 * forward)
     order = np.lexsort((b, a, (distance + 2 * sideways) / np.maximum(alignment, 0.1)))
     return list(np.stack([a, b], -1)[order[fits[order]]].tolist())

@@ -1,9 +1,12 @@
 """Zones of like ice, as an analyst would draw them, and their SIGRID-3 codes."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import ICE, Surface
+from floeline.algorithms._tile import Codes
 from floeline.algorithms.features._concentration import LAND, Counts, concentration
 
 FIELDS = ("POLY_TYPE", "CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC", "CN", "CD")
@@ -21,8 +24,10 @@ _ICE_FREE = 0.02
 """Less ice than this is a few misnamed pixels, or the fringe of the next polygon."""
 _BANDS = (_ICE_FREE, 0.1, 0.35, 0.65, 0.85)
 """Limits of the WMO's classes: ice free, open water, then very open, open, close and very close ice."""
+ICE_BANDS = range(2, len(_BANDS) + 1)
+"""The classes with enough ice to be divided by its type."""
 _SMOOTHING_CELLS = 2.0
-_LEAST_ZONE_CELLS = 100
+_LEAST_ZONE_CELLS = 50
 _ZONES_IN_A_SMALL_SCENE = 25
 
 
@@ -31,28 +36,41 @@ def least_zone(cells: int) -> int:
     return max(1, min(_LEAST_ZONE_CELLS, cells // _ZONES_IN_A_SMALL_SCENE))
 
 
-def zone_classes(counts: Counts) -> NDArray[np.uint8]:
-    """A class for each cell, from the concentration and the main ice type around it; land and no data keep codes."""
+def zone_classes(counts: Counts, least: int) -> tuple[Codes, Codes]:
+    """For each cell, the class of concentration and the main ice type around it, for zones of `least` cells.
+
+    Cells of land and of no data have their surface codes in place of a class of concentration.
+    """
     from scipy import ndimage
 
     percent = concentration(counts)
     sea = percent <= 100
-    sigma = _SMOOTHING_CELLS * np.sqrt(least_zone(int(sea.sum())) / _LEAST_ZONE_CELLS)
+    sigma = _SMOOTHING_CELLS * np.sqrt(least / _LEAST_ZONE_CELLS)
 
     def smooth(values: NDArray[np.generic], sigma: float) -> NDArray[np.float32]:
-        return ndimage.gaussian_filter(values.astype(np.float32), sigma, mode="constant", truncate=3)
+        return ndimage.gaussian_filter(np.where(sea, values, 0).astype(np.float32), sigma, mode="constant", truncate=3)
 
-    amounts = np.stack([smooth(counts[..., kind] * sea, sigma / 2) for kind in range(LAND)])
-    band = np.digitize(amounts[1:].sum(0) / np.maximum(amounts.sum(0), 1e-6), _BANDS)
-    classes = band * len(ICE) + amounts[1:].argmax(0) * (band > 1)
+    def commonest(layers: Iterable[NDArray[np.generic]]) -> Codes:
+        return np.argmax([smooth(layer, sigma) for layer in layers], 0).astype(np.uint8)
 
+    band = np.digitize(smooth(percent, sigma / 2) / np.maximum(smooth(sea, sigma / 2), 1e-6) / 100, _BANDS)
     # Smoothing spreads a sharp edge over thin strips of every class between its sides. A vote removes them.
-    winner, most = percent.copy(), np.zeros(percent.shape, np.float32)
-    for value in np.unique(classes[sea]):
-        votes = smooth((classes == value) & sea, sigma)
-        winner[sea & (votes > most)] = value
-        np.maximum(most, votes, out=most)
-    return winner
+    bands = commonest(band == value for value in range(len(_BANDS) + 1))
+    return np.where(sea, bands, percent), commonest(counts[..., kind] for kind in ICE)
+
+
+def sharpened(bands: Codes, percent: Codes) -> Codes:
+    """Put each boundary between unlike classes, which smoothing has moved, back where the concentration changes."""
+    from scipy import ndimage
+
+    sea = percent <= 100
+    middles = 100 * np.convolve([0, *_BANDS, 1], [0.5, 0.5], "valid")
+    for _ in range(2):
+        low = ndimage.minimum_filter(np.where(sea, bands, len(_BANDS)), 3)
+        high = ndimage.maximum_filter(np.where(sea, bands, 0), 3)
+        nearer = np.where(percent < (middles[low] + middles[high]) / 2, low, high)
+        bands = np.where(sea & (high > low + 3), nearer, bands)
+    return bands
 
 
 def sigrid_codes(pixels: NDArray[np.float64]) -> dict[str, str]:

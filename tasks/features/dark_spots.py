@@ -1,5 +1,7 @@
 """Each dark spot as a polygon with its measures. Pixels that touch, if only at a corner, are one spot."""
 
+import threading
+
 import numpy as np
 import shapely
 
@@ -14,6 +16,8 @@ _LEVEL = 0.5 - 2**-10
 """Just under a half, so that the outline passes round two pixels that meet at a corner, not between them."""
 _STEP_PIXELS = 0.6
 """Wiggles up to this size are the pixels' and not the spot's, so they do not count towards its perimeter."""
+_RASTERISING = threading.Lock()
+"""rasterio hides a warning of its own with `catch_warnings`, which is not thread-safe."""
 
 
 def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> Features:
@@ -31,11 +35,10 @@ def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> F
         if not len(near):
             return near, np.empty((0, SUMS))
         codes = np.asarray(surface[window])
-        # Rows are mirrored because GDAL takes the identity for a missing transform.
-        mirrored = shapely.transform(spots[near], lambda xy: xy * [1, -1])
-        transform = Affine(1, 0, columns.start, 0, -1, -rows.start)
-        numbered = list(zip(mirrored, range(1, len(near) + 1), strict=True))
-        labels = features.rasterize(numbered, codes.shape, transform=transform, dtype="int32")
+        transform = Affine.translation(columns.start, rows.start)
+        numbered = list(zip(spots[near], range(1, len(near) + 1), strict=True))
+        with _RASTERISING:
+            labels = features.rasterize(numbered, codes.shape, transform=transform, dtype="int32")
         return near, spot_sums(labels, len(near), codes, np.asarray(sigma0[window]), (rows.start, columns.start), core)
 
     sums = np.zeros((len(spots), SUMS))

@@ -4,29 +4,37 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from floeline.algorithms._surface import Surface
-from floeline.algorithms.features._concentration import LAND
-from floeline.algorithms.features._zones import FIELDS, least_zone, sigrid_codes, zone_classes
+from floeline.algorithms._surface import ICE, Surface
+from floeline.algorithms._tile import Codes
+from floeline.algorithms.features._concentration import LAND, concentration
+from floeline.algorithms.features._zones import FIELDS, ICE_BANDS, least_zone, sharpened, sigrid_codes, zone_classes
 from floeline.tasks.features.cells import Cells
 from floeline.tasks.features.layers import Features, Geometries
 
 _OFF_THE_SEA = {Surface.LAND: "L", Surface.NO_DATA: "N"}
-_TOLERANCE_CELLS = 1.2
+_TOLERANCE_CELLS = 1.5
 
 
 def ice_polygons(cells: Cells) -> Features:
-    from rasterio import Affine, features
+    from rasterio import features
 
-    # GDAL takes the identity for a missing transform, and warns; rows are mirrored here and back again below.
-    mirror = Affine.scale(1, -1)
-    classes = zone_classes(cells.counts)
-    sea = ~np.isin(classes, list(_OFF_THE_SEA))
+    percent = concentration(cells.counts)
+    sea = percent <= 100
     least = least_zone(int(sea.sum()))
-    if least > 1:
-        classes = features.sieve(classes, least, mask=sea)
-    shapes = list(features.shapes(classes, transform=mirror))
+
+    def sieved(values: Codes, where: NDArray[np.bool_]) -> Codes:
+        return features.sieve(values, least, mask=where) if least > 1 else values
+
+    # Concentration comes first, so that a small zone of one ice type goes to other ice and not to the water.
+    bands, types = zone_classes(cells.counts, least)
+    bands = sieved(sharpened(sieved(bands, sea), percent), sea)
+    classes = bands.copy()
+    for band in ICE_BANDS:
+        if (where := bands == band).any():
+            classes[where] = band * len(ICE) + sieved(types, where)[where]
+    shapes = list(features.shapes(classes))
     zones = features.rasterize(
-        [(shape, index) for index, (shape, _) in enumerate(shapes)], classes.shape, transform=mirror, dtype="int32"
+        [(shape, index) for index, (shape, _) in enumerate(shapes)], classes.shape, dtype="int32"
     )
     pixels = np.stack([np.bincount(zones.ravel(), cells.counts[..., kind].ravel()) for kind in range(LAND)], -1)
     records = [
@@ -34,7 +42,7 @@ def ice_polygons(cells: Cells) -> Features:
         for (_, value), counts in zip(shapes, pixels, strict=True)
     ]
     outlines = np.array([shapely.geometry.shape(shape) for shape, _ in shapes], object)
-    polygons = cells.to_pixels(_generalised(shapely.transform(outlines, lambda xy: xy * [1, -1]), least))
+    polygons = cells.to_pixels(_generalised(outlines, least))
     fields: dict[str, NDArray[np.generic]] = {
         name: np.array([record.get(name) for record in records], object) for name in FIELDS
     }

@@ -1,7 +1,8 @@
 """Layers of one grid on another grid, by nearest neighbour, a window at a time.
 
 Positions are worked out exactly on a coarse mesh and interpolated between its nodes. The mesh is checked against
-exact positions, and made finer where the mapping bends, as it does round a pole.
+exact positions, and made finer where the mapping bends, as it does round a pole or at a control
+point on a hill.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,11 +14,14 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from floeline.tasks.features.windows import SIDE, Layer, Window, windows_of
-from floeline.tasks.grid import Grid
+from floeline.tasks.grid import Doubles, Grid
 
-_MESH_STEPS = (32, 8, 2, 1)
+Indices = NDArray[np.intp]
+
+_STEP = 32
+_SPLIT = 4
+"""A cell of the mesh that bends is cut into this many each way."""
 _TOLERANCE_PIXELS = 0.1
-_STRIP_ROWS = 32
 _FAR = 1e7
 
 
@@ -79,56 +83,71 @@ class Geocoder:
                     result[rows] = values.take(index)
         return results
 
-    def locate(self, window: Window) -> tuple[Window, Iterator[tuple[slice, NDArray[np.intp]]]]:
+    def locate(self, window: Window) -> tuple[Window, Iterator[tuple[slice, Indices]]]:
         """The part of the source that a window needs, and for strips of the window's rows, flat indices into it.
 
         The indices count a frame of one pixel round that part, which stands for all that lies outside the source.
         """
         height, width = (side.stop - side.start for side in window)
-        step, mesh = self._mesh(window)
-        limits = np.array(self.source.shape)
-        starts = np.clip(np.floor(mesh.min((1, 2))), 0, limits).astype(int)
-        stops = np.clip(np.floor(mesh.max((1, 2))) + 1, 0, limits).astype(int)
+        tops, lefts = (np.arange(side.start, side.stop, _STEP) for side in window)
+        meshes, bent = self._meshes(tops[:1], lefts[:1], (len(tops), len(lefts)), _STEP)
+        mesh, (bent_rows, bent_columns) = meshes[:, 0], np.nonzero(bent[0])
+        patches = self._patches(tops[bent_rows], lefts[bent_columns], _STEP)
+
+        reached = np.concatenate([mesh.reshape(2, -1), patches.reshape(2, -1)], 1)
+        starts = np.clip(np.floor(reached.min(1)), 0, self.source.shape).astype(int)
+        stops = np.clip(np.floor(reached.max(1)) + 1, 0, self.source.shape).astype(int)
         last = stops - starts + 1
 
-        def strips() -> Iterator[tuple[slice, NDArray[np.intp]]]:
-            nodes = mesh - (starts - 1)[:, None, None]
-            across = np.arange(step, dtype=np.float32) / step
-            for top in range(0, height, _STRIP_ROWS):
-                above, offset = np.divmod(np.arange(top, min(top + _STRIP_ROWS, height)), step)
-                lines = nodes[:, above] + (nodes[:, above + 1] - nodes[:, above]) * (offset / step)[:, None]
-                position = np.diff(lines).astype(np.float32)[..., None] * across
-                position += lines[..., :-1, None].astype(np.float32)
-                row, column = position.reshape(2, len(above), -1)[..., :width]
+        def strips() -> Iterator[tuple[slice, Indices]]:
+            corner = (starts - 1)[:, None, None]
+            nodes = (mesh - corner).astype(np.float32)
+            fraction = np.arange(_STEP, dtype=np.float32) / _STEP
+            for strip, top in enumerate(range(0, height, _STEP)):
+                lines = nodes[:, strip, None] + (nodes[:, strip + 1] - nodes[:, strip])[:, None] * fraction[:, None]
+                position = np.diff(lines)[..., None] * fraction
+                position += lines[..., :-1, None]
+                for patch in np.flatnonzero(bent_rows == strip):
+                    position[:, :, bent_columns[patch]] = patches[:, patch] - corner
+                row, column = position.reshape(2, _STEP, -1)[:, : height - top, :width]
                 index = row.clip(0, float(last[0])).astype(np.intp)
                 index *= last[1] + 1
                 index += column.clip(0, float(last[1])).astype(np.intp)
-                yield slice(top, top + len(above)), index
+                yield slice(top, top + len(index)), index
 
         return (slice(int(starts[0]), int(stops[0])), slice(int(starts[1]), int(stops[1]))), strips()
 
-    def _mesh(self, window: Window) -> tuple[int, NDArray[np.float64]]:
-        """The widest step that is accurate, and the source's (2, row, column) coordinates at its nodes."""
-        for step in _MESH_STEPS:
-            rows, columns = (np.arange(side.start, side.stop + step, step) + 0.5 for side in window)
-            mesh = self._exact(rows, columns)
-            if step == 1:
-                break
-            corners = np.stack([mesh[:, :-1, :-1], mesh[:, :-1, 1:], mesh[:, 1:, :-1], mesh[:, 1:, 1:]])
-            limits = np.array(self.source.shape)[:, None, None]
-            # Along the diagonal the errors of a conformal map cancel at a cell's middle, so an edge is tried too.
-            middle = self._exact(rows[:-1] + step / 2, columns[:-1] + step / 2)
-            edge = self._exact(rows[:-1], columns[:-1] + step / 2)
-            error = np.maximum(np.abs(corners.mean(0) - middle), np.abs(corners[:2].mean(0) - edge))
-            touches = ((np.maximum(corners.max(0), middle) >= 0) & (np.minimum(corners.min(0), middle) <= limits)).all(
-                0
-            )
-            if not (error[:, touches] > _TOLERANCE_PIXELS).any():
-                break
-        return step, mesh
+    def _meshes(
+        self, tops: Indices, lefts: Indices, cells: tuple[int, int], step: int
+    ) -> tuple[Doubles, NDArray[np.bool_]]:
+        """For blocks of cells: the source's (2, block, row, column) coordinates at the nodes, and which cells bend."""
+        rows = tops[:, None, None] + step * np.arange(cells[0] + 1)[:, None]
+        columns = lefts[:, None, None] + step * np.arange(cells[1] + 1)
+        mesh = self._exact(rows, columns)
+        corners = np.stack([mesh[..., :-1, :-1], mesh[..., :-1, 1:], mesh[..., 1:, :-1], mesh[..., 1:, 1:]])
+        # The errors of a conformal map cancel at a cell's middle, so an edge is tried too.
+        middle = self._exact(rows[:, :-1] + step / 2, columns[..., :-1] + step / 2)
+        edge = self._exact(rows[:, :-1], columns[..., :-1] + step / 2)
+        error = np.maximum(np.abs(corners.mean(0) - middle), np.abs(corners[:2].mean(0) - edge)).max(0)
+        limits = np.reshape(self.source.shape, (2, 1, 1, 1))
+        touches = (np.maximum(corners.max(0), middle) >= 0) & (np.minimum(corners.min(0), middle) <= limits)
+        return mesh, touches.all(0) & (error > _TOLERANCE_PIXELS)
 
-    def _exact(self, rows: NDArray[np.float64], columns: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _patches(self, tops: Indices, lefts: Indices, side: int) -> Doubles:
+        """Source (2, square, row, column) coordinates of all the pixels of some squares, from a finer mesh."""
+        if side < _SPLIT or not len(tops):
+            return self._exact(tops[:, None, None] + np.arange(side)[:, None], lefts[:, None, None] + np.arange(side))
+        step = side // _SPLIT
+        mesh, bent = self._meshes(tops, lefts, (_SPLIT, _SPLIT), step)
+        weights = np.maximum(1 - np.abs(np.arange(side)[:, None] / step - np.arange(_SPLIT + 1)), 0)
+        patches = weights @ mesh @ weights.T
+        square, down, across = np.nonzero(bent)
+        finer = self._patches(tops[square] + down * step, lefts[square] + across * step, step)
+        patches.reshape(2, -1, _SPLIT, step, _SPLIT, step)[:, square, down, :, across] = finer.swapaxes(0, 1)
+        return patches
+
+    def _exact(self, rows: NDArray[Any], columns: NDArray[Any]) -> Doubles:
         with np.errstate(invalid="ignore"):
-            x, y = self.target.to_map(rows[:, None], columns[None, :])
+            x, y = self.target.to_map(rows + 0.5, columns + 0.5)
             position = np.stack(self.source.to_pixel(x, y, self.target.crs))
         return np.nan_to_num(position, nan=-_FAR).clip(-_FAR, _FAR)

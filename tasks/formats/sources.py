@@ -134,8 +134,11 @@ def opened(url: str, seekable: bool = False) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def fetched(url: str | os.PathLike[str]) -> Iterator[Path]:
-    """A local path as it is, or a temporary copy of a remote folder, or of a remote file with its sidecars."""
+def fetched(url: str | os.PathLike[str], wanted: Callable[[str], object] = lambda name: True) -> Iterator[Path]:
+    """A local path as it is, or a temporary copy of a remote folder, or of a remote file with its sidecars.
+
+    Only the files whose relative names are wanted are copied.
+    """
     url = urls.absolute(url)
     name = name_of(url)
     if is_folder(url):
@@ -148,12 +151,12 @@ def fetched(url: str | os.PathLike[str]) -> Iterator[Path]:
     if not urls.is_remote(url):
         yield Path(url)
         return
-    with downloaded(files) as folder:
+    with _downloaded({name: files[name] for name in files if wanted(name)}) as folder:
         yield folder / name
 
 
 @contextmanager
-def downloaded(files: Mapping[str, str]) -> Iterator[Path]:
+def _downloaded(files: Mapping[str, str]) -> Iterator[Path]:
     """A temporary folder that holds copies of some URLs under the given relative names."""
 
     def copy(name: str) -> None:
@@ -183,7 +186,7 @@ def is_zip(url: str) -> bool:
 
 
 @contextmanager
-def unzipped(url: str, wanted: Callable[[str], bool] = lambda name: True) -> Iterator[Path]:
+def unzipped(url: str, wanted: Callable[[str], object] = lambda name: True) -> Iterator[Path]:
     """A temporary folder, named as the zip is, with those of its members whose names are wanted."""
     name = name_of(url)
     with tempfile.TemporaryDirectory(prefix="floeline-") as temporary:

@@ -22,6 +22,7 @@ from floeline.tasks.scene import Scene
 
 __all__ = ["is_scene", "open_scene", "peek", "scene_fingerprint", "scene_name"]
 
+_HEADERS = ("manifest.safe", "product.xml", "metadata")
 _METADATA = re.compile(
     r"(.*/)?(manifest\.safe|product\.xml|annotation/[^/]*\.xml|[^/]*\.dim|tie_point_grids/[^/]*)", re.IGNORECASE
 )
@@ -61,12 +62,11 @@ def peek(url: str) -> tuple[datetime | None, Grid | None]:
 @contextmanager
 def _metadata(url: str) -> Iterator[Product]:
     with ExitStack() as resources, faults_of(sources.name_of(url)):
-        if not sources.is_folder(url):
-            if sources.is_zip(url):
-                url = str(resources.enter_context(sources.unzipped(url, lambda name: bool(_METADATA.fullmatch(name)))))
-        elif urls.is_remote(url) and Source(url, resources).has("manifest.safe", "product.xml", "metadata"):
-            files = {name: file for name, file in sources.files_under(url).items() if _METADATA.fullmatch(name)}
-            url = str(resources.enter_context(sources.downloaded(files)))
+        source = Source(url, resources)
+        if source.head and sources.is_zip(url):
+            url = str(resources.enter_context(sources.unzipped(url, _METADATA.fullmatch)))
+        elif urls.is_remote(url) and (source.has(*_HEADERS) or url.lower().endswith(".dim")):
+            url = str(resources.enter_context(sources.fetched(url, _METADATA.fullmatch)))
         reader, source = find(Source(url, resources, metadata_only=True))
         yield reader.read(source)
 

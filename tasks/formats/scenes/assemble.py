@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from floeline.config._ingest import IngestSettings
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes.bands import select
+from floeline.tasks.formats.scenes.placing import node_indices
 from floeline.tasks.formats.scenes.polarisations import INCIDENCE
 from floeline.tasks.formats.scenes.product import Layer, Product, ReadLines, faults_of
 from floeline.tasks.formats.scenes.sample import FILL_VALUES, Sample, known
@@ -31,15 +32,13 @@ def assemble(product: Product, settings: IngestSettings, name: str) -> Scene:
         return _scene(product, name, bands, "amplitude", dtype, partial(_stored, product.layers), (0,))
 
     sample = cache(lambda layer: Sample.of(layer, product.grid.shape))
-    layers = select(product, settings.bands, name, sample)
+    layers = select(product, settings.bands, product.file_name or name, sample)
     if (angle := layers.pop(INCIDENCE, None)) and product.incidence_deg is None:
         product.incidence_deg = _incidence(sample(angle), product)
     samples = {polarisation: sample(layer) for polarisation, layer in layers.items()}
     found = readings(samples, settings.units, product)
     fills = {polarisation: _fills(samples[polarisation], found[polarisation]) for polarisation in layers}
-    if untagged := sorted({value for name in layers for value in fills[name] if (samples[name].numbers == value).any()}
-                          | {value for sample in samples.values() for value in sample.fills}):  # fmt: skip
-        product.notes.append(f"untagged values of {', '.join(f'{value:g}' for value in untagged)} are read as no data")
+    _report_fills(samples, fills, found, product)
     bands = [
         Band(name, found[name].scale, found[name].offset, gain=_to_sigma0(layer, product))
         for name, layer in layers.items()
@@ -131,10 +130,28 @@ def _fills(sample: Sample, reading: Reading) -> tuple[float, ...]:
     return (*sample.fills, 0.0) if zero else sample.fills
 
 
+def _report_fills(
+    samples: Mapping[str, Sample],
+    fills: Mapping[str, tuple[float, ...]],
+    found: Mapping[str, Reading],
+    product: Product,
+) -> None:
+    for name, sample in samples.items():
+        zero = (sample.numbers == 0) & (0 in fills[name])
+        if untagged := [*sample.fills, *[0] * bool(zero.any())]:
+            product.notes.append(f"{name}: untagged {' and '.join(f'{value:g}' for value in untagged)} is no data")
+        specks = (zero[:, 1:] & ~zero[:, :-1]).sum()
+        if found[name].units != "display" and specks > zero.size / 50:
+            product.warnings.append(
+                f"{name} is strewn with zeros, which are read as no data; if noise removal clipped them, dark water"
+                " is under-counted: use the unclipped product, or leave the band out with ingest.bands"
+            )
+
+
 def _incidence(sample: Sample, product: Product) -> Table | None:
     layer, (height, width) = sample.layer, product.grid.shape
     to_degrees = 180 / np.pi if 0 < sample.median < np.pi / 2 else 0.01 if sample.median > 900 else 1
-    lines = np.unique(np.linspace(0, height - 1, _INCIDENCE_LINES).round().astype(int))
+    lines = node_indices(height, _INCIDENCE_LINES)
     vectors = []
     for top in range(0, height, _STRIP_LINES):
         strip = known(layer, top, min(top + _STRIP_LINES, height), sample.fills)

@@ -42,6 +42,13 @@ def select(product: Product, wanted: Sequence[str] | None, file_name: str, sampl
     return {role: roles[role] for role in (*chosen, INCIDENCE) if role in roles}
 
 
+def as_grey(product: Product) -> list[Layer]:
+    """A file's layers, or just one of them where they are grey saved as colour."""
+    layers = product.layers
+    grey = len(layers) == 3 and _is_grey([Sample.of(layer, product.grid.shape) for layer in layers])
+    return layers[1:2] if grey else layers
+
+
 def _picked(layers: list[Layer], name: str) -> list[Layer]:
     """The layer with this number or this very name, unless the name is a polarisation."""
     found = [layer for number, layer in enumerate(layers, 1) if name in (str(number), layer.name.upper())]

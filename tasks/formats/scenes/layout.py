@@ -10,8 +10,7 @@ from floeline.tasks.formats.scenes.polarisations import ALL, role_of, words
 from floeline.tasks.formats.scenes.refusals import CHART_ENDINGS
 
 PICTURE_ENDINGS = (".png", ".jpg", ".jpeg", ".bmp")
-FILE_ENDINGS = (".tif", ".tiff", ".gtiff", ".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".npy", ".npz", ".dim")
-FILE_ENDINGS += PICTURE_ENDINGS  # type: ignore[assignment]
+FILE_ENDINGS = (".tif", ".tiff", ".gtiff", ".nc", ".nc4", ".h5", ".hdf5", ".npy", ".npz", ".dim", *PICTURE_ENDINGS)
 _ENDINGS = (*FILE_ENDINGS, *sources.RAW_ENDINGS, ".hdr", ".zip", ".safe", ".zarr", ".data")
 _MARKERS = {"manifest.safe", "product.xml", "zarr.json", ".zgroup"}
 _PARTIAL = (".part", ".partial", ".tmp", ".temp", ".crdownload", ".download", ".filepart", ".incomplete", "~")

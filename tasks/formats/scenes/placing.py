@@ -3,11 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from floeline.tasks.errors import InputError
-from floeline.tasks.grid import LONLAT, Grid
+from floeline.tasks.grid import LONLAT, Doubles, Grid
+from floeline.tasks.scene import Table
+
+_NODES = 33
 
 
 def affine_grid(shape: tuple[int, int], crs: str, transform: tuple[float, ...], warnings: list[str]) -> Grid:
@@ -43,3 +46,25 @@ def point_grid(
     if spacing_m and grid.spacing_m and abs(grid.spacing_m / spacing_m - 1) < 0.1:
         return replace(grid, stated_spacing_m=spacing_m)
     return grid
+
+
+def node_indices(size: int, count: int = _NODES) -> NDArray[np.intp]:
+    """Evenly spread indices, from the first to the last."""
+    return np.unique(np.linspace(0, size - 1, count).round().astype(np.intp))
+
+
+def lattice_grid(
+    shape: tuple[int, int], rows: Doubles, columns: Doubles, longitude: Doubles, latitude: Doubles, warnings: list[str]
+) -> Grid:
+    """From the places where some rows and columns cross, of which some may be fill values."""
+    row, column = np.meshgrid(rows, columns, indexing="ij")
+    known = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 540) & ((latitude != 0) | (longitude != 0))
+    if not known.any():
+        warnings.append("the file's latitudes and longitudes are empty, so it is not georeferenced")
+        return Grid(shape)
+    return point_grid(shape, row[known], column[known], longitude[known], latitude[known], warnings)
+
+
+def tie_point_table(rows: Doubles, columns: Doubles, values: Doubles, width: int) -> Table:
+    """From values at pixel coordinates, whose first centre is 0.5 where a table's is 0."""
+    return Table.from_vectors([(row - 0.5, columns - 0.5, line) for row, line in zip(rows, values, strict=True)], width)

@@ -1,6 +1,6 @@
 """What a reader is given and what it gives back. Choosing bands, units and no-data values is the same for all."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -28,9 +28,11 @@ class Source:
     """A local path, unless only the metadata is wanted."""
     resources: ExitStack
     """Closed when the scene is."""
-    bands: Sequence[str] | None = None
+    bands: tuple[str, ...] | None = None
     """The setting `ingest.bands`."""
     metadata_only: bool = False
+    opened: dict[tuple[str, str], Any] = field(default_factory=dict)
+    """What has been opened so far, by kind and URL, since several readers may look into one file."""
 
     @property
     def path(self) -> Path:
@@ -56,6 +58,12 @@ class Source:
     def has(self, *names: str) -> bool:
         """Whether this is a folder with any of these lower-case names in it, in any case."""
         return any(entry.lower() in names for entry in self.entries)
+
+    def once(self, opener: Callable[["Source"], Any]) -> Any:
+        key = opener.__name__, self.url
+        if key not in self.opened:
+            self.opened[key] = opener(self)
+        return self.opened[key]
 
     def open(self) -> IO[bytes]:
         return self.resources.enter_context(sources.opened(self.url, seekable=True))
@@ -89,6 +97,8 @@ class Product:
     incidence_deg: Table | None = None
     colour: bool = False
     """Whether the file calls its layers red, green and blue."""
+    file_name: str = ""
+    """Of the file in a folder that holds it all, since a name may say what unnamed bands are."""
     border_noise: bool = False
     chart: bytes | None = None
     notes: list[str] = field(default_factory=list)

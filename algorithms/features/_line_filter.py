@@ -9,14 +9,19 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._tile import Floats
 
-DIRECTIONS = 12
+Shorts = NDArray[np.int16]
+
+DIRECTIONS, DIRECTION_BITS = 12, 15
 FLANK = 3
 """Pixels from a line's middle to each flank."""
 _HALF_BAR = 3
 MARGIN = 10
 """Pixels that the filter reads around each one."""
+_LEVELS_PER_DB, _MOST_LEVELS = 64, 2300
+"""The smoothed image spans 36 dB on each side of its mean, so that the difference of two bars' sums cannot overflow."""
+STEPS_PER_DB = (2 * _HALF_BAR + 1) * _LEVELS_PER_DB
 _BATCH = 32768
 """Pixels that are taken through all directions together, so that they stay in the processor's cache."""
 CLUTTER_BLOCK = 8
@@ -29,22 +34,24 @@ ACROSS = np.rint(FLANK * ALONG[:, ::-1] * [1, -1]).astype(np.int64)
 """(direction, 2) rows and columns to one flank."""
 
 
-def line_contrast(image: Floats) -> tuple[Floats, Codes, Floats]:
-    """Contrast and direction, each (dark or bright, y, x), and the smoothed image. The outer `MARGIN` gets zero."""
-    width = image.shape[1]
+def line_response(image_db: Floats) -> tuple[Shorts, Shorts]:
+    """The (dark or bright, y, x) response, which is zero in the outer `MARGIN`, and the smoothed image.
+
+    A response is the contrast in `STEPS_PER_DB`, with the best direction in its `DIRECTION_BITS`. Sixteen-bit integers
+    are three times as fast as floats here, and one maximum then picks both the contrast and its direction.
+    """
+    width = image_db.shape[1]
     bars = np.rint(np.arange(-_HALF_BAR, _HALF_BAR + 1)[:, None] * ALONG[:, None, :]).astype(np.int64) @ [width, 1]
-    contrast, direction = np.zeros((2, *image.shape), np.float32), np.zeros((2, *image.shape), np.uint8)
-    smooth = image.copy()
-    if min(image.shape) > 2 * MARGIN:
-        _smooth(image.ravel(), width, smooth.ravel())
-        flat = contrast.reshape(2, -1), direction.reshape(2, -1)
-        _filter(smooth.ravel(), MARGIN * (width + 1), bars, ACROSS @ [width, 1], *flat)
-        contrast[..., :MARGIN] = contrast[..., -MARGIN:] = 0
-    return contrast, direction, smooth
+    response, smooth = np.zeros((2, *image_db.shape), np.int16), np.zeros(image_db.shape, np.int16)
+    if min(image_db.shape) > 2 * MARGIN:
+        _smooth(image_db.ravel(), width, image_db[::8, ::8].mean(), smooth.ravel())
+        _filter(smooth.ravel(), MARGIN * (width + 1), bars, ACROSS @ [width, 1], response.reshape(2, -1))
+        response[..., :MARGIN] = response[..., -MARGIN:] = 0
+    return response, smooth
 
 
-def clutter(smooth: Floats, ice: NDArray[np.bool_]) -> Floats:
-    """The scatter that the ice's own texture gives to the contrast, as a standard deviation for each block.
+def clutter(smooth: Shorts, ice: NDArray[np.bool_]) -> Floats:
+    """The scatter that the ice's own texture gives to the contrast, as a standard deviation in dB by block.
 
     It comes from square roots of second differences, which the few large values of real lines hardly move.
     """
@@ -55,45 +62,41 @@ def clutter(smooth: Floats, ice: NDArray[np.bool_]) -> Floats:
     _sum_roughness(smooth, ice, sums)
     roots, count = ndimage.uniform_filter(sums, (1, _CLUTTER_BLOCKS, _CLUTTER_BLOCKS), mode="constant")
     # The mean of sqrt|x| is 0.822 for a standard normal x.
-    return np.asarray((roots / np.maximum(count, 1e-2) / 0.822) ** 2, np.float32)
+    return np.asarray((roots / np.maximum(count, 1e-2) / 0.822) ** 2 / (2 * _LEVELS_PER_DB), np.float32)
 
 
 @njit(nogil=True, cache=True)
-def _sum_roughness(smooth: Floats, ice: NDArray[np.bool_], sums: Floats) -> None:
-    for row in range(FLANK, smooth.shape[0] - FLANK, 2):
-        for column in range(FLANK, smooth.shape[1] - FLANK, 2):
+def _sum_roughness(smooth: Shorts, ice: NDArray[np.bool_], sums: Floats) -> None:
+    for row in range(FLANK + 1, smooth.shape[0] - FLANK - 1, 2):
+        for column in range(FLANK + 1, smooth.shape[1] - FLANK - 1, 2):
             if ice[row, column]:
-                down = smooth[row - FLANK, column] + smooth[row + FLANK, column]
-                across = smooth[row, column - FLANK] + smooth[row, column + FLANK]
-                middle = smooth[row, column]
-                roots = np.sqrt(abs(down * np.float32(0.5) - middle)) + np.sqrt(abs(across * np.float32(0.5) - middle))
+                down = smooth[row - FLANK, column] + smooth[row + FLANK, column] - 2 * smooth[row, column]
+                across = smooth[row, column - FLANK] + smooth[row, column + FLANK] - 2 * smooth[row, column]
+                roots = np.sqrt(np.float32(abs(down))) + np.sqrt(np.float32(abs(across)))
                 sums[0, row // CLUTTER_BLOCK, column // CLUTTER_BLOCK] += roots
-                sums[1, row // CLUTTER_BLOCK, column // CLUTTER_BLOCK] += 2
+                sums[1, row // CLUTTER_BLOCK, column // CLUTTER_BLOCK] += np.float32(2)
 
 
 @njit(nogil=True, cache=True)
-def _smooth(image: Floats, width: int, smooth: Floats) -> None:
+def _smooth(image: Floats, width: int, middle_db: float, smooth: Shorts) -> None:
     """A 3 x 3 binomial filter on a flattened image. What wraps round its sides stays in the margin."""
-    two = np.float32(2)
-    for start in range(width + 1, len(image) - width - 1, _BATCH):
-        size = min(_BATCH, len(image) - width - 1 - start)
-        above, level, below = image[start - width - 1 :], image[start - 1 :], image[start + width - 1 :]
-        out = smooth[start:]
-        for i in range(size):
-            left = above[i] + two * level[i] + below[i]
-            middle = above[i + 1] + two * level[i + 1] + below[i + 1]
-            right = above[i + 2] + two * level[i + 2] + below[i + 2]
-            out[i] = (left + two * middle + right) * np.float32(1 / 16)
+    two, gain, limit = np.float32(2), np.float32(_LEVELS_PER_DB / 16), np.float32(_MOST_LEVELS)
+    offset = np.float32(middle_db * _LEVELS_PER_DB)
+    level, below, out = image[width:], image[2 * width :], smooth[width + 1 :]
+    for i in range(len(below) - 2):
+        left = image[i] + two * level[i] + below[i]
+        middle = image[i + 1] + two * level[i + 1] + below[i + 1]
+        right = image[i + 2] + two * level[i + 2] + below[i + 2]
+        out[i] = np.rint(min(max((left + two * middle + right) * gain - offset, -limit), limit))
 
 
 @njit(nogil=True, cache=True)
-def _filter(
-    image: Floats, margin: int, bars: NDArray[np.int64], flanks: NDArray[np.int64], contrast: Floats, direction: Codes
-) -> None:
+def _filter(image: Shorts, margin: int, bars: NDArray[np.int64], flanks: NDArray[np.int64], response: Shorts) -> None:
     """On a flattened image, where every neighbour is a fixed offset and every loop is a plain one to vectorise."""
-    means = np.empty(_BATCH + 2 * margin, np.float32)
+    sums = np.empty(_BATCH + 2 * margin, np.int16)
     for start in range(margin, len(image) - margin, _BATCH):
         size = min(_BATCH, len(image) - margin - start)
+        dark, bright = response[0, start:], response[1, start:]
         for angle in range(len(bars)):
             bar, flank = bars[angle], flanks[angle]
             reach = abs(bar[-1]) + abs(flank)
@@ -101,17 +104,12 @@ def _filter(
             a, b, c, d = image[at + bar[0] :], image[at + bar[1] :], image[at + bar[2] :], image[at:]
             e, f, g = image[at + bar[4] :], image[at + bar[5] :], image[at + bar[6] :]
             for i in range(size + 2 * reach):
-                means[i] = (a[i] + b[i] + c[i] + d[i] + e[i] + f[i] + g[i]) * np.float32(1 / 7)
+                sums[i] = a[i] + b[i] + c[i] + d[i] + e[i] + f[i] + g[i]
             ahead, behind = reach + bar[-1], reach + bar[0]
-            a, b, c = means[ahead - flank :], means[ahead:], means[ahead + flank :]
-            d, e, f = means[behind - flank :], means[behind:], means[behind + flank :]
-            for kind in range(2):
-                sign, code = np.float32(1 - 2 * kind), np.uint8(angle)
-                best, which = contrast[kind, start:], direction[kind, start:]
-                for i in range(size):
-                    value = min(
-                        min(sign * (a[i] - b[i]), sign * (c[i] - b[i])),
-                        min(sign * (d[i] - e[i]), sign * (f[i] - e[i])),
-                    )
-                    which[i] = code if value > best[i] else which[i]
-                    best[i] = max(best[i], value)
+            a, b, c = sums[ahead - flank :], sums[ahead:], sums[ahead + flank :]
+            d, e, f = sums[behind - flank :], sums[behind:], sums[behind + flank :]
+            for i in range(size):
+                under = min(np.int16(min(a[i], c[i]) - b[i]), np.int16(min(d[i], f[i]) - e[i]))
+                over = min(np.int16(b[i] - max(a[i], c[i])), np.int16(e[i] - max(d[i], f[i])))
+                dark[i] = max(dark[i], np.int16(under & ~DIRECTION_BITS | angle))
+                bright[i] = max(bright[i], np.int16(over & ~DIRECTION_BITS | angle))

@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._surface import Surface
 from floeline.algorithms._tile import Codes, Floats
-from floeline.algorithms.features._line_filter import CLUTTER_BLOCK, MARGIN, clutter, line_contrast
+from floeline.algorithms.features._line_filter import CLUTTER_BLOCK, MARGIN, clutter, line_response
 from floeline.algorithms.features._line_sections import Doubles, normals, sample, sections
-from floeline.algorithms.features._line_tracing import trace
-
-Mask = NDArray[np.bool_]
+from floeline.algorithms.features._line_tracing import Mask, trace
 
 _MEASURES = ("width", "evidence", "contrast_db", "cross_db", "open", "in_ice")
 VERTEX = np.dtype([("at", "f4", 2), *((name, "f4") for name in _MEASURES)])
@@ -30,6 +28,7 @@ CONVINCING = 16.0
 _WORTH_JOINING = 7.0
 _OPEN_DB = 8.0
 """How far under the ice around them water and new ice are put, since wind may make them as bright or brighter."""
+_DEEPEST = 1e-3
 _LEAST_CLUTTER_DB = 0.15
 _BACKGROUND_BLOCK = 16
 _LEAST_VERTICES = 4
@@ -55,6 +54,17 @@ class _Candidate:
         """A line shows at several levels. The coarser have fewer steps to gather evidence, but bridge more gaps."""
         total = float(self.evidence.sum())
         return total >= CONVINCING, total * self.scale**0.75
+
+
+def decibels(power: Floats) -> Floats:
+    """(band, y, x) power turned to dB in place. The odd pixel at or under zero is not let outweigh all others."""
+    for band in power:
+        few = band[:: 1 + len(band) // 64, :: 1 + band.shape[1] // 64]
+        few = few[few > 0]
+        np.maximum(band, np.median(few) * _DEEPEST if len(few) else np.finfo(np.float32).tiny, out=band)
+    np.log10(power, out=power)
+    power *= 10
+    return power
 
 
 def line_pieces(sigma0_db: Floats, surface: Codes, origin: tuple[int, int], core: tuple[slice, slice]) -> list[Piece]:
@@ -117,9 +127,8 @@ def _candidates(image: Floats, masks: list[tuple[Mask, Mask]], band: int) -> Ite
         if band and not level:
             break
         ice, bank = masks[level]
-        contrast, direction, smooth = line_contrast(_framed(values))
+        response, smooth = line_response(_framed(values))
         own = scatter = np.maximum(clutter(smooth, ice), _LEAST_CLUTTER_DB)
-        del smooth
         if coarser is not None:
             # Texture with a coarse grain is smooth at this level, and its every trough would pass for a line.
             rows, columns = (
@@ -128,7 +137,7 @@ def _candidates(image: Floats, masks: list[tuple[Mask, Mask]], band: int) -> Ite
             scatter = np.maximum(own, coarser.take(rows, 0, mode="clip").take(columns, 1, mode="clip"))
         coarser = own
         for kind, sign in enumerate((-1,) if band else (-1, 1)):
-            for path in trace(contrast[kind], direction[kind], scatter, bank, _WORTH_JOINING):
+            for path in trace(response[kind], scatter, bank, _WORTH_JOINING):
                 points = (path[:, :2] - MARGIN + 0.5) * 2**level - 0.5
                 local = float(sample(scatter, path[:, :2] / CLUTTER_BLOCK - 0.5).mean())
                 yield _Candidate(points, path[:, 2], 2**level, sign, band, local)

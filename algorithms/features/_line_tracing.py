@@ -4,10 +4,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Codes, Floats
-from floeline.algorithms.features._line_filter import ACROSS, ALONG, CLUTTER_BLOCK, MARGIN
+from floeline.algorithms._tile import Floats
+from floeline.algorithms.features._line_filter import ACROSS, ALONG, CLUTTER_BLOCK, DIRECTION_BITS, STEPS_PER_DB, Shorts
 
 Doubles = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 SEED = 1.5
 """Contrast, in units of the clutter, at which a line is taken up."""
@@ -20,100 +21,91 @@ PATIENCE = 6.0
 _LONGEST = 4096
 
 
-def trace(
-    contrast: Floats, direction: Codes, clutter: Floats, bank: NDArray[np.bool_], least_evidence: float
-) -> list[Doubles]:
-    """Lines as (step, 3) arrays of row, column and evidence, a pixel apart. `contrast` is overwritten."""
-    seeds = _normalise(contrast, direction, clutter, bank)
-    seeds = seeds[np.argsort(-contrast.ravel()[seeds], kind="stable")]
-    taken, path = np.zeros(contrast.shape, np.bool_), np.empty((2 * _LONGEST + 1, 3))
+def trace(response: Shorts, clutter_db: Floats, bank: Mask, least_evidence: float) -> list[Doubles]:
+    """Lines as (step, 3) arrays of row, column and evidence, a pixel apart. Both flanks must lie on `bank`."""
+    height, width = response.shape
+    clutter = clutter_db * np.float32(STEPS_PER_DB)
+    limits = np.minimum(SEED * clutter, 32767).astype(np.int16)
+    seeds = np.flatnonzero(response > limits.repeat(CLUTTER_BLOCK, 1)[:, :width].repeat(CLUTTER_BLOCK, 0)[:height])
+    rows, columns = np.divmod(seeds, width)
+    strength = response.take(seeds) / clutter[rows // CLUTTER_BLOCK, columns // CLUTTER_BLOCK]
+    seeds = seeds[np.argsort(-strength, kind="stable")]
+
+    taken, path = np.zeros(response.shape, np.bool_), np.empty((2 * _LONGEST + 1, 3))
     lines, done = [], 0
     while True:
-        done, first, last = _next_line(contrast, direction, seeds, done, least_evidence, taken, path)
+        done, first, last = _next_line(response, clutter, bank, taken, path, seeds, done, least_evidence)
         if first == last:
             return lines
         lines.append(path[first:last].copy())
 
 
-@njit(nogil=True, cache=True)
-def _normalise(contrast: Floats, direction: Codes, clutter: Floats, bank: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """Divide by the clutter, drop what has water on a flank, and give the flat indices of the peaks."""
-    height, width = contrast.shape
-    seeds = [0 for _ in range(0)]
-    for row in range(MARGIN, height - MARGIN):
-        scales = clutter[row // CLUTTER_BLOCK]
-        for column in range(MARGIN, width - MARGIN):
-            value = contrast[row, column] / scales[column // CLUTTER_BLOCK]
-            if value > BREAK_EVEN:
-                down, across = ACROSS[direction[row, column], 0], ACROSS[direction[row, column], 1]
-                if not (bank[row + down, column + across] and bank[row - down, column - across]):
-                    value = np.float32(0)
-                elif value > SEED and value >= contrast[row, column - 1] and value >= contrast[row - 1, column]:
-                    seeds.append(row * width + column)
-            contrast[row, column] = value
-    return np.array(seeds)
-
-
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def _next_line(
-    score: Floats,
-    direction: Codes,
-    seeds: NDArray[np.int64],
+    response: Shorts,
+    clutter: Floats,
+    bank: Mask,
+    taken: Mask,
+    path: Doubles,
+    seeds: NDArray[np.intp],
     done: int,
     least_evidence: float,
-    taken: NDArray[np.bool_],
-    path: Doubles,
 ) -> tuple[int, int, int]:
     """Try seeds until one grows into a line. Gives the seeds used so far, and the part of `path` that it fills."""
     for index in range(done, len(seeds)):
-        row, column = divmod(seeds[index], score.shape[1])
-        if taken[row, column]:
+        row, column = seeds[index] // taken.shape[1], seeds[index] % taken.shape[1]
+        score = 0.0 if taken[row, column] else _score(response, clutter, bank, row, column)
+        if score == 0:
             continue
         path[_LONGEST, 0], path[_LONGEST, 1] = row, column
-        path[_LONGEST, 2] = evidence = min(score[row, column], CEILING) - BREAK_EVEN
+        path[_LONGEST, 2] = evidence = min(score, CEILING) - BREAK_EVEN
         first = last = _LONGEST
         for way in range(-1, 2, 2):
-            steps, gained = _follow(score, direction, taken, path, way)
+            steps, gained = _follow(response, clutter, bank, taken, path, way)
             first, last = min(first, _LONGEST + way * steps), max(last, _LONGEST + way * steps)
             evidence += gained
-            # Marking as it goes would block the line's own way; this stops a ring from being followed twice.
-            for step in range(4, steps + 1):
-                _take(taken, path[_LONGEST + way * step])
-        for step in range(first, last + 1):
-            _take(taken, path[step])
+            # The first way leaves the seed free for the second, which then cannot go round a ring again.
+            for step in range(first, last + 1 if way > 0 else _LONGEST - 3):
+                for y in range(int(path[step, 0] - 1.5), int(path[step, 0] + 3.5)):
+                    for x in range(int(path[step, 1] - 1.5), int(path[step, 1] + 3.5)):
+                        taken[y, x] = True
         if evidence >= least_evidence:
             return index + 1, first, last + 1
     return len(seeds), 0, 0
 
 
-@njit(nogil=True, cache=True, inline="always")
-def _take(taken: NDArray[np.bool_], point: Doubles) -> None:
-    for row in range(int(point[0] + 0.5) - 2, int(point[0] + 0.5) + 3):
-        for column in range(int(point[1] + 0.5) - 2, int(point[1] + 0.5) + 3):
-            taken[row, column] = True
+@njit(nogil=True, cache=True, error_model="numpy", no_cpython_wrapper=True)
+def _score(response: Shorts, clutter: Floats, bank: Mask, row: int, column: int) -> float:
+    """Contrast in units of the clutter; nothing where a flank is water."""
+    angle = response[row, column] & DIRECTION_BITS
+    down, across = ACROSS[angle, 0], ACROSS[angle, 1]
+    if bank[row + down, column + across] and bank[row - down, column - across]:
+        return float((response[row, column] - angle) / clutter[row // CLUTTER_BLOCK, column // CLUTTER_BLOCK])
+    return 0.0
 
 
-@njit(nogil=True, cache=True)
-def _follow(score: Floats, direction: Codes, taken: NDArray[np.bool_], path: Doubles, way: int) -> tuple[int, float]:
+@njit(nogil=True, cache=True, error_model="numpy", no_cpython_wrapper=True)
+def _follow(response: Shorts, clutter: Floats, bank: Mask, taken: Mask, path: Doubles, way: int) -> tuple[int, float]:
     """Walk from the middle of `path` one way, along the crest. Gives the steps worth keeping, and their evidence."""
     row, column = path[_LONGEST, 0], path[_LONGEST, 1]
-    start = direction[int(row), int(column)]
+    start = response[int(row), int(column)] & DIRECTION_BITS
     down, across = way * ALONG[start, 0], way * ALONG[start, 1]
     total = best = 0.0
     kept = 0
     for step in range(1, _LONGEST + 1):
         row, column = row + down, column + across
-        if not (4 <= row < score.shape[0] - 5 and 4 <= column < score.shape[1] - 5):
+        if not (5 <= row < taken.shape[0] - 6 and 5 <= column < taken.shape[1] - 6):
             break
         if step > 8 and (row - path[_LONGEST, 0]) ** 2 + (column - path[_LONGEST, 1]) ** 2 < 4:
             break
         peak = weight = shift = turn_down = turn_across = 0.0
         for side in range(-1, 2):
             y, x = int(row + side * across + 0.5), int(column - side * down + 0.5)
-            along_down, along_across = ALONG[direction[y, x], 0], ALONG[direction[y, x], 1]
+            angle = response[y, x] & DIRECTION_BITS
+            along_down, along_across = ALONG[angle, 0], ALONG[angle, 1]
             agreement = along_down * down + along_across * across
             if abs(agreement) > 0.75 and not taken[y, x]:
-                value = score[y, x]
+                value = _score(response, clutter, bank, y, x)
                 peak = max(peak, value)
                 pull = value**4
                 weight += pull

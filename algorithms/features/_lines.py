@@ -33,7 +33,7 @@ class Line:
     width: float
     """The mean, in pixels."""
     contrast_db: float
-    """Against its banks, in the first band; NaN if they are masked throughout."""
+    """The median against its banks, in the first band; NaN if they are masked throughout."""
     open_share: float
     """Of its length, the part that the map calls water or new ice."""
 
@@ -44,7 +44,7 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
     widest_ridge = max(_WIDEST_RIDGE_PIXELS, _WIDEST_RIDGE_M / spacing_m if spacing_m else 0)
     # Wind on a lead brightens the co-polarised band alone, while a ridge is bright in both.
     bright = np.array(
-        [piece.bright and not _mean(piece.vertices["cross_db"]) < -_LEAST_CONTRAST_DB for piece in pieces]
+        [piece.bright and not _median(piece.vertices["cross_db"]) < -_LEAST_CONTRAST_DB for piece in pieces]
     )
     for chain in _chains(pieces, bright):
         parts = [pieces[index].vertices[::way] for index, way in chain]
@@ -55,10 +55,10 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
         points = vertices["at"].astype(float)
         steps = np.hypot(*np.diff(points, axis=0).T)
         weights = np.convolve(steps, [0.5, 0.5]) + 1e-9
-        width, contrast, cross, open_share = (
-            _mean(vertices[name], weights) for name in ("width", "contrast_db", "cross_db", "open")
+        width, open_share, in_ice = (
+            float(vertices[name] @ weights / weights.sum()) for name in ("width", "open", "in_ice")
         )
-        in_ice = _mean(vertices["in_ice"], weights)
+        contrast, cross = _median(vertices["contrast_db"]), _median(vertices["cross_db"])
         aspect = _LEAST_ASPECT if in_ice > 0.8 else _LEAST_ASPECT_IF_CUT
         if in_ice < _LEAST_IN_ICE or steps.sum() < max(_LEAST_LENGTH_PIXELS, aspect * width):
             continue
@@ -75,9 +75,9 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
     return leads, ridges
 
 
-def _mean(values: NDArray[np.float32], weights: Doubles | None = None) -> float:
-    known = np.isfinite(values) * (1.0 if weights is None else weights)
-    return float(np.where(known > 0, values, 0) @ known / known.sum()) if known.any() else np.nan
+def _median(values: NDArray[np.float32]) -> float:
+    known = np.sort(values[np.isfinite(values)])
+    return float(known[len(known) // 2]) if len(known) else np.nan
 
 
 def _chains(pieces: Sequence[Piece], kinds: NDArray[np.bool_]) -> list[list[tuple[int, int]]]:

@@ -6,13 +6,12 @@ import numpy as np
 import shapely
 
 from floeline.algorithms._tile import Floats
-from floeline.algorithms.features._line_pieces import HALO, Piece, line_pieces
+from floeline.algorithms.features._line_pieces import HALO, Piece, decibels, line_pieces
 from floeline.algorithms.features._lines import Line, leads_and_ridges
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.features.layers import Features
 from floeline.tasks.features.windows import SIDE, Layer, Window, map_threads, widened, windows_of
 
-_LEAST_POWER = 1e-30
 _TOLERANCE_PIXELS = 0.5
 
 
@@ -24,9 +23,7 @@ def lines(surface: Layer, sigma0: Layer, noise_floor: Floats, ground: Ground, th
         rows, columns = window = widened(core, HALO, shape)
         power = np.array(sigma0[:, rows, columns], np.float32, order="C")
         power += noise_floor[:, None, columns]
-        sigma0_db = np.log10(np.maximum(power, _LEAST_POWER, out=power), out=power)
-        sigma0_db *= 10
-        return line_pieces(sigma0_db, np.ascontiguousarray(surface[window]), (rows.start, columns.start), core)
+        return line_pieces(decibels(power), np.ascontiguousarray(surface[window]), (rows.start, columns.start), core)
 
     # Windows of equal size leave no sliver, in which the ice's texture could not be judged.
     sides = tuple(-(-size // -(-size // (SIDE - 2 * HALO))) for size in shape)

@@ -3,7 +3,7 @@ import pytest
 import shapely
 from scipy import ndimage
 
-from floeline.algorithms.features._line_filter import ACROSS, ALONG, MARGIN, line_contrast
+from floeline.algorithms.features._line_filter import ACROSS, ALONG, DIRECTION_BITS, MARGIN, STEPS_PER_DB, line_response
 from floeline.algorithms.features._line_pieces import line_pieces
 from floeline.algorithms.features._lines import leads_and_ridges
 
@@ -29,21 +29,22 @@ def find(*bands, surface=None, spacing_m=100):
 
 def test_the_filter_agrees_with_its_plain_definition():
     image = texture((40, 1000))
-    contrast, _, smooth = line_contrast(image)
+    response, _ = line_response(image)
     inner = (slice(MARGIN, -MARGIN),) * 2
     plain = ndimage.convolve(image, np.outer([1, 2, 1], [1, 2, 1]) / 16)
-    np.testing.assert_allclose(smooth[inner], plain[inner], atol=1e-5)
 
     def at(values, offset):
         return np.roll(values, -np.rint(offset).astype(int), (0, 1))
 
     for kind, sign in enumerate((1, -1)):
-        best = np.zeros(image.shape)
+        contrasts = []
         for along, across in zip(ALONG, ACROSS, strict=True):
             bar = np.mean([at(plain, step * along) for step in range(-3, 4)], 0)
             both = np.minimum(sign * (at(bar, across) - bar), sign * (at(bar, -across) - bar))
-            best = np.maximum(best, np.minimum(at(both, 3 * along), at(both, -3 * along)))
-        np.testing.assert_allclose(contrast[kind][inner], best[inner], atol=1e-4)
+            contrasts.append(np.minimum(at(both, 3 * along), at(both, -3 * along)).clip(0))
+        best, chosen = np.max(contrasts, 0), np.choose(response[kind] & DIRECTION_BITS, contrasts)
+        np.testing.assert_allclose(response[kind][inner] / STEPS_PER_DB, best[inner], atol=0.05)
+        np.testing.assert_allclose(chosen[inner], best[inner], atol=0.05)
 
 
 @pytest.mark.parametrize("width", [2, 3, 6, 12, 20])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._tile import Codes, Floats, shrink
 from floeline.tasks import features
 from floeline.tasks.colours import css
 from floeline.tasks.job import Job
@@ -20,7 +20,8 @@ from floeline.tasks.writer import Writer
 
 _MOST_BANDS = 2
 _BINS = 72
-_HISTOGRAM_PIXELS = 400_000
+_HISTOGRAM_PIXELS = 250_000
+_NO_POWER_DB = -300
 _DYNAMIC_RANGE_DB = 20
 """How far under a band's median the grey scale may start, since noise removal leaves powers near zero."""
 _LINES = {
@@ -71,42 +72,46 @@ def _images(
 ) -> tuple[list[MapLayer], list[dict[str, Any]]]:
     """Each band before and after despeckling, on one grey scale, and its histograms."""
     attrs = job.done["calibrate"].attrs
-    stacks = {"raw": job.done["calibrate"].open()["sigma0"], "despeckled": job.done["despeckle"].open()["sigma0"]}
+    stacks = [job.done[stage].open()["sigma0"].variable for stage in ("calibrate", "despeckle")]
     bands = attrs["bands"][:_MOST_BANDS]
     sea = np.flatnonzero(segment != MASKED)
-    sea = sea[:: max(1, len(sea) // _HISTOGRAM_PIXELS)]
+    sea = sea[:: 1 + len(sea) // _HISTOGRAM_PIXELS]
     layers, histograms = [], []
     for index, band in enumerate(bands):
-        decibels = {kind: _decibels(sampler.read(stack.variable[index])) for kind, stack in stacks.items()}
-        raw, filtered = (values.take(sea) for values in decibels.values())
-        low, black, white, high = _levels(filtered)
+        raw, filtered = (sampler.read(stack[index]) for stack in stacks)
+        # The scale owes nothing to the filter, so that filters can be compared by eye.
+        black, white = _span(_decibels(shrink(raw, 3)), 0.5, 99.8)
         ends = [f"{number(level, 0)} dB" for level in (black, white)] if attrs["calibrated"] else ["dark", "bright"]
-        legend = [Entry(f"{band}  {ends[0]}", "#000"), Entry(ends[1], "#fff")]
-        for kind, values in decibels.items():
+        legend = [Entry(ends[0], "#000"), Entry(ends[1], "#fff")]
+        raw, filtered = _decibels(raw), _decibels(filtered)
+        for kind, decibels in (("raw", raw), ("despeckled", filtered)):
             name, title = f"{kind}-{index}", kind.capitalize() + (f" {band}" if len(bands) > 1 else "")
-            writer.attach(file := f"report-{name}.jpg", pictures.grey_image(values, black, white))
+            writer.attach(file := f"report-{name}.jpg", pictures.grey_image(decibels, black, white))
             layers.append(MapLayer(name, title, "image", legend, on=name == "despeckled-0", picture=file))
-        histograms.append({"band": band, **_histogram(raw, filtered, segment.take(sea), len(_classes(job)), low, high)})
+        histogram = _histogram(raw.take(sea), filtered.take(sea), segment.take(sea), len(_classes(job)))
+        histograms.append({"band": band, **histogram})
     return layers, histograms
 
 
 def _decibels(sigma0: Floats) -> Floats:
-    np.log10(np.maximum(sigma0, 1e-30, out=sigma0), out=sigma0)
+    """In place."""
+    np.log10(np.maximum(sigma0, 10 ** (_NO_POWER_DB / 10), out=sigma0), out=sigma0)
     return np.multiply(sigma0, 10, out=sigma0)
 
 
-def _levels(decibels: Floats) -> tuple[float, float, float, float]:
-    """The histogram's start, black, white and the histogram's end, in whole decibels."""
-    known = decibels[decibels > -299]
+def _span(decibels: Floats, *percentiles: float) -> tuple[float, float]:
+    """Whole decibels that hold all between two percentiles."""
+    known = decibels[decibels > _NO_POWER_DB + 1]
     if not len(known):
-        return -40, -40, 0, 0
-    low, black, median, white, high = np.percentile(known[:: 1 + len(known) // 50_000], [0.2, 1, 50, 99.7, 99.9])
-    low, black = (np.floor(max(level, median - _DYNAMIC_RANGE_DB)) for level in (low, black))
-    return float(low - 1), float(black), float(max(np.ceil(white), black + 1)), float(np.ceil(high) + 2)
+        return -40, 0
+    low, high, median = np.percentile(known[:: 1 + len(known) // 50_000], [*percentiles, 50])
+    low = np.floor(max(low, median - _DYNAMIC_RANGE_DB))
+    return float(low), float(max(np.ceil(high), low + 1))
 
 
-def _histogram(raw: Floats, filtered: Floats, labels: Codes, classes: int, low: float, high: float) -> dict[str, Any]:
+def _histogram(raw: Floats, filtered: Floats, labels: Codes, classes: int) -> dict[str, Any]:
     """Percent of the sea for each decibel. The tails that lie outside are left out."""
+    low, high = np.add(_span(filtered, 0.2, 99.9), [-2, 2])
     # Eight-bit pictures step by a tenth of a decibel, and bins that are no multiple of that would make a comb.
     width = np.ceil(10 * (high - low) / _BINS) / 10
     start, bins = low + 0.05, int((high - low) / width)

@@ -69,10 +69,7 @@ function inspect(place) {
   if (place.note) written(inspector, "p", place.note, "note");
 }
 
-document.addEventListener("map-point", ({ detail: { point, pixel } }) => {
-  inspect(placeAt(pixel) ?? pinned);
-  if (point) inspector.classList.toggle("aside", point.x < inspector.offsetWidth + 40 && point.y < inspector.offsetHeight + 40);
-});
+document.addEventListener("map-point", ({ detail: { pixel } }) => inspect(placeAt(pixel) ?? pinned));
 
 document.addEventListener("map-tap", ({ detail: { pixel } }) => {
   const place = placeAt(pixel);
@@ -89,5 +86,5 @@ document.addEventListener("click", ({ target }) => {
   showLayers();
   sceneMap.frame(place.box);
   inspect((pinned = place));
-  sceneMap.element.parentElement.scrollIntoView({ block: "nearest" });
+  sceneMap.element.scrollIntoView({ block: "nearest" });
 });

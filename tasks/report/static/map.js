@@ -144,7 +144,8 @@ class SceneMap {
     const taken = [];
     for (const line of this.view.graticule.filter((line) => !line.fine || camera.zoom > 3)) {
       const points = line.points.map(([x, y]) => toScreen.transformPoint({ x, y }));
-      drawn(svg, "polyline", { points: points.map(({ x, y }) => `${x},${y}`).join(" ") });
+      const listed = points.map(({ x, y }) => `${x},${y}`).join(" ");
+      for (const kind of ["casing", ""]) drawn(svg, "polyline", { class: kind, points: listed });
       const axis = line.parallel ? "x" : "y";
       if (points[0][axis] > points.at(-1)[axis]) points.reverse();
       const margin = 4 + 4 * line.label.length;

@@ -1,0 +1,60 @@
+"""floeline compare"""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from floeline.deployments.cli import options
+
+
+def compare(
+    scene: Annotated[str, typer.Argument(metavar="SCENE", help="A SAR product or picture: a path or URL.")],
+    presets: Annotated[
+        list[str] | None, typer.Option("--preset", metavar="NAME", help="A preset to run; repeat for more.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECTION.KEY=A,B", help="Run each preset with each of these values; repeat for more."),
+    ] = None,
+    chart: options.Chart = None,
+    reference: options.Reference = None,
+    config: options.Config = None,
+    overrides: options.Overrides = None,
+    out: options.Out = options.DEFAULT_OUT,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run several presets or settings on one scene, and show them side by side."""
+    from floeline.tasks.comparison import requests_for
+    from floeline.tasks.runtime import cluster, server
+
+    inputs = {"chart": chart, "reference": reference, "scheduler": scheduler}
+    # A wrong call ends here, before a server is started.
+    requests_for(out, presets or (), vary or (), config, overrides or (), **inputs)
+    server.start()
+    if scheduler is not None:
+        cluster.check(scheduler)
+    from floeline.flows._compare import compare_flow
+
+    server.connect()
+    comparison = compare_flow(scene, out, presets, vary, config, overrides, chart, reference, scheduler)
+    print(json.dumps(comparison, indent=2) if as_json else "\n".join(_described(comparison)))
+    raise typer.Exit(0 if comparison["status"] == "ok" else 1)
+
+
+def _described(comparison: dict[str, Any]) -> Iterator[str]:
+    """A row for each score, and a column for each run."""
+    from floeline.tasks.report.compare_page import score_columns
+
+    runs = comparison["runs"]
+    for position, run in enumerate(runs, 1):
+        yield f"run {position}  {run['label']}" + ("" if run["summary"]["status"] == "ok" else "  (failed)")
+    rows = {"": [f"run {position + 1}" for position in range(len(runs))]}
+    rows |= {f"{column['group']}: {column['title']}": column["texts"] for column in score_columns(runs)}
+    for title, texts in rows.items() if len(rows) > 1 else ():
+        # Not every console can show a true minus or a dash.
+        line = f"{title:<24}" + "".join(f"{text:>9}" for text in texts)
+        yield line.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    yield f"page  {comparison['files']['page']}"

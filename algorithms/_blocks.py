@@ -11,6 +11,7 @@ from floeline.algorithms._tile import Floats
 
 # A window's sum of squares must fit in float32.
 _LARGEST = 1e17
+_TOO_LARGE = f"intensity holds values beyond {_LARGEST:g}; if they mark no data, set them to NaN"
 _ROWS, _COLUMNS = 128, 512
 
 Place = tuple[slice, slice]
@@ -27,8 +28,11 @@ def as_image(intensity: ArrayLike) -> Floats:
         raise ValueError(f"intensity must be one band of shape (y, x), not of shape {values.shape}")
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), f32(np.nan), values.data)
-    with np.errstate(over="ignore"):
-        return np.ascontiguousarray(values, np.float32)
+    try:
+        with np.errstate(over="raise"):
+            return np.ascontiguousarray(values, np.float32)
+    except FloatingPointError:
+        raise ValueError(_TOO_LARGE) from None
 
 
 def radius_of(window: int) -> int:
@@ -46,7 +50,7 @@ def padded_blocks(image: Floats, halo: int) -> Iterator[tuple[Place, Floats]]:
         for columns in _spans(image.shape[1], max(_COLUMNS, 12 * halo)):
             block = np.empty((rows.stop - rows.start + 2 * halo, columns.stop - columns.start + 2 * halo), np.float32)
             if _cut(readable, rows.start - halo, columns.start - halo, block):
-                raise ValueError(f"intensity holds values beyond {_LARGEST:g}; if they mark no data, set them to NaN")
+                raise ValueError(_TOO_LARGE)
             yield (rows, columns), block
 
 

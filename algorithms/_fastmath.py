@@ -22,6 +22,7 @@ f32 = np.float32
 _LEAST_EXPONENT = f32(-60)
 # Adding this leaves the nearest integer, plus the exponent's bias, in the lowest bits of a float32.
 _ROUNDER = f32(1.5 * 2**23 + 127)
+_BITS_OF_ABOUT_ONE = f32((127 - 0.0437) * 2**23)
 _BITS_OF_ROOT_HALF = 0x3F3504F3
 
 
@@ -48,25 +49,20 @@ def _float(_: Any, bits: Any) -> Any:
 
 
 @inlined
-def _split(x: f32) -> tuple[f32, f32]:
-    x = x if x > _LEAST_EXPONENT else _LEAST_EXPONENT
-    rounded = x + _ROUNDER
-    return _float(np.int32(_bits(rounded) << 23)), x - (rounded - _ROUNDER)
-
-
-@inlined
 def exp2(x: f32) -> f32:
     """2 ** x for x up to 127, to a relative 4e-6. NaN and all below -60 give 2 ** -60, which avoids slow subnormals."""
-    power, rest = _split(x)
+    x = x if x > _LEAST_EXPONENT else _LEAST_EXPONENT
+    rounded = x + _ROUNDER
+    rest = x - (rounded - _ROUNDER)
     series = fma(fma(f32(0.00958285), rest, f32(0.05590643)), rest, f32(0.24024099))
-    return power * fma(fma(series, rest, f32(0.69312419)), rest, f32(1))
+    return _float(np.int32(_bits(rounded) << 23)) * fma(fma(series, rest, f32(0.69312419)), rest, f32(1))
 
 
 @inlined
-def rough_exp2(x: f32) -> f32:
-    """As `exp2`, to a relative 2e-3: enough for a weight that is then normalised."""
-    power, rest = _split(x)
-    return power * fma(fma(f32(0.23986403), rest, f32(0.70294179)), rest, f32(1))
+def coarse_exp2(x: f32) -> f32:
+    """As `exp2`, in straight lines between the powers of two and so to 3%: enough for a weight in a mean."""
+    x = x if x > _LEAST_EXPONENT else _LEAST_EXPONENT
+    return _float(np.int32(fma(x, f32(2**23), _BITS_OF_ABOUT_ONE)))
 
 
 @inlined

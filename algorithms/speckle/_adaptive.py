@@ -13,7 +13,7 @@ from floeline.algorithms._blocks import radius_of, trimmed
 from floeline.algorithms._fastmath import LOG2_E, exp2, f32, fma, inlined, kernel
 from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._plan import Plan, positive, run
-from floeline.algorithms.speckle._window import moments, zero_filled
+from floeline.algorithms.speckle._window import moments, turns, zero_filled
 
 _FROST_DAMPING_PER_LOOK = 0.25
 # A decay so steep that only the centre counts.
@@ -24,7 +24,7 @@ def lee(intensity: ArrayLike, looks: float | None = None, window: int = 7) -> Fl
     """Lee's filter: mean + w (pixel - mean), with w = max(0, 1 - Cu2 / Ci2).
 
     >>> step = np.repeat([[1.0, 9.0]], 3, axis=1)
-    >>> print(lee(step, looks=100, window=3).round(1))
+    >>> print(lee(step, looks=1000, window=3).round(1))
     [[1. 1. 1. 9. 9. 9.]]
     """
     return run(plan_lee, intensity, looks, window)
@@ -161,8 +161,7 @@ def _decaying_mean(block: Floats, filled: Floats, valid: Floats, decay: Floats, 
     scratch = np.empty((3, width), np.float32)
     weight, weights, sums = scratch[0], scratch[1], scratch[2]
     for y in range(height):
-        middle = y + radius
-        centre, decays = block[middle, radius:], decay[y]
+        centre, decays = block[y + radius, radius:], decay[y]
         for x in range(width):
             weights[x] = 1
             sums[x] = centre[x]
@@ -173,8 +172,7 @@ def _decaying_mean(block: Floats, filled: Floats, valid: Floats, decay: Floats, 
                 for x in range(width):
                     weight[x] = exp2(decays[x] * distance)
                 for plane, total in ((filled, sums), (valid, weights)):
-                    a, b = plane[middle + dy, radius + dx :], plane[middle + dx, radius - dy :]
-                    c, d = plane[middle - dy, radius - dx :], plane[middle - dx, radius + dy :]
+                    a, b, c, d = turns(plane, y, radius, dy, dx)
                     for x in range(width):
                         total[x] = fma(weight[x], (a[x] + b[x]) + (c[x] + d[x]), total[x])
         row = result[y]

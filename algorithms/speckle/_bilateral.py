@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from floeline.algorithms._blocks import radius_of, trimmed
-from floeline.algorithms._fastmath import LOG2_E, f32, fma, kernel, rough_exp2
+from floeline.algorithms._fastmath import LOG2_E, coarse_exp2, f32, fma, kernel
 from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._amplitude import amplitude_variation, on_amplitude
 from floeline.algorithms.speckle._plan import Plan, pass_count, positive, run
-from floeline.algorithms.speckle._window import moments, zero_filled
+from floeline.algorithms.speckle._window import moments, turns
 
 # Each total-variation pass leaves less noise, so the next tells finer differences apart.
 _NARROWING = 0.25
@@ -151,7 +151,7 @@ def _plan(
             mean, variation = moments(amplitude, radius)
             variations.append(variation)
             sharpness = f32(math.sqrt(LOG2_E / 2) / (range_scale * width))
-            amplitude = _weighted_mean(amplitude, zero_filled(amplitude), gradient, mean, radius, decay, sharpness)
+            amplitude = _weighted_mean(amplitude, gradient, mean, radius, decay, sharpness)
         return amplitude, trimmed(variations[0], reach * (len(widths) - 1))
 
     return Plan(reach * len(widths), on_amplitude(smooth, looks, reach * len(widths)))
@@ -174,7 +174,7 @@ def _gradient(block: Floats, gain: f32) -> Floats:
 
 @kernel
 def _weighted_mean(
-    amplitude: Floats, filled: Floats, gradient: Floats | None, mean: Floats, radius: int, decay: f32, sharpness: f32
+    amplitude: Floats, gradient: Floats | None, mean: Floats, radius: int, decay: f32, sharpness: f32
 ) -> Floats:
     """One pass. A masked neighbour's NaN in `amplitude` makes its weight vanish."""
     height, width = mean.shape
@@ -187,25 +187,24 @@ def _weighted_mean(
             slope[x] = -(sharpness / means[x]) * (sharpness / means[x])
             weights[x] = 1
             sums[x] = centre[x]
+        # One quadrant, turned four times, covers the window; the four neighbours share their spatial weight.
         for dy in range(radius + 1):
-            for dx in range(-radius if dy else 1, radius + 1):
-                # Opposite neighbours share their spatial weight.
+            for dx in range(1, radius + 1):
                 spatial = decay * f32(dy * dy + dx * dx)
-                south, east, north, west = y + radius + dy, radius + dx, y + radius - dy, radius - dx
-                one, one_filled = amplitude[south, east:], filled[south, east:]
-                other, other_filled = amplitude[north, west:], filled[north, west:]
+                values = turns(amplitude, y, radius, dy, dx)
                 if gradient is not None:
-                    own = gradient[y + radius, radius:]
-                    one_gradient, other_gradient = gradient[south, east:], gradient[north, west:]
+                    own, gradients = gradient[y + radius, radius:], turns(gradient, y, radius, dy, dx)
                 for x in range(width):
-                    a, b = one[x] - centre[x], other[x] - centre[x]
-                    a, b = a * a, b * b
-                    if gradient is not None:
-                        a = fma(one_gradient[x] - own[x], one_gradient[x] - own[x], a)
-                        b = fma(other_gradient[x] - own[x], other_gradient[x] - own[x], b)
-                    weight_a, weight_b = rough_exp2(fma(a, slope[x], spatial)), rough_exp2(fma(b, slope[x], spatial))
-                    weights[x] += weight_a + weight_b
-                    sums[x] = fma(weight_a, one_filled[x], fma(weight_b, other_filled[x], sums[x]))
+                    weight_sum, weighted_sum = weights[x], sums[x]
+                    for turn in range(4):
+                        value = values[turn][x]
+                        unlikeness = (value - centre[x]) * (value - centre[x])
+                        if gradient is not None:
+                            unlikeness = fma(gradients[turn][x] - own[x], gradients[turn][x] - own[x], unlikeness)
+                        weight = coarse_exp2(fma(unlikeness, slope[x], spatial))
+                        weight_sum += weight
+                        weighted_sum = fma(weight, value if value > 0 else f32(0), weighted_sum)
+                    weights[x], sums[x] = weight_sum, weighted_sum
         row = result[y]
         for x in range(width):
             row[x] = sums[x] / weights[x]

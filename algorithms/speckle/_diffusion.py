@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from floeline.algorithms._fastmath import f32, inlined, kernel
 from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._plan import Plan, pass_count, positive, run
+from floeline.algorithms.speckle._window import known
 
 # The share of a difference that flows in one step at full conductance; over a quarter would be unstable.
 _FLOW = f32(0.2)
@@ -54,14 +55,9 @@ def plan_srad(looks: float, iterations: int) -> Plan:
 
 
 @inlined
-def _known(value: f32) -> f32:
-    return value if value == value else f32(0)
-
-
-@inlined
 def _inflow(centre: f32, neighbour: f32, scale: f32) -> f32:
     contrast = f32(2) * (neighbour - centre) / (abs(neighbour) + abs(centre))
-    return _known((neighbour - centre) * (scale / (scale + contrast * contrast)))
+    return known((neighbour - centre) * (scale / (scale + contrast * contrast)))
 
 
 @kernel
@@ -86,12 +82,12 @@ def _srad_conductance(block: Floats, scale: f32) -> Floats:
         above, row, below, target = block[y], block[y + 1], block[y + 2], result[y]
         for x in range(width):
             centre = row[x + 1]
-            north, south = _known(above[x + 1] - centre), _known(below[x + 1] - centre)
-            west, east = _known(row[x] - centre), _known(row[x + 2] - centre)
+            north, south = known(above[x + 1] - centre), known(below[x + 1] - centre)
+            west, east = known(row[x] - centre), known(row[x + 2] - centre)
             squares = (north * north + south * south) + (west * west + east * east)
             quarter_laplacian = f32(0.25) * ((north + south) + (west + east))
             around = centre + quarter_laplacian
-            variation = _known((f32(0.5) * squares - quarter_laplacian * quarter_laplacian) / (around * around))
+            variation = known((f32(0.5) * squares - quarter_laplacian * quarter_laplacian) / (around * around))
             target[x] = min(scale * (f32(1) + scale) / (variation + scale * scale), f32(1))
     return result
 
@@ -106,9 +102,9 @@ def _srad_step(block: Floats, conductance: Floats) -> Floats:
         upper, level, lower = conductance[y], conductance[y + 1], conductance[y + 2]
         for x in range(width):
             centre, own = row[x + 1], level[x + 1]
-            north = (own + upper[x + 1]) * _known(above[x + 1] - centre)
-            south = (own + lower[x + 1]) * _known(below[x + 1] - centre)
-            west = (own + level[x]) * _known(row[x] - centre)
-            east = (own + level[x + 2]) * _known(row[x + 2] - centre)
+            north = (own + upper[x + 1]) * known(above[x + 1] - centre)
+            south = (own + lower[x + 1]) * known(below[x + 1] - centre)
+            west = (own + level[x]) * known(row[x] - centre)
+            east = (own + level[x + 2]) * known(row[x + 2] - centre)
             target[x] = centre + f32(0.5) * _FLOW * ((north + south) + (west + east))
     return result

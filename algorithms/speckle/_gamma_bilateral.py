@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from floeline.algorithms._blocks import radius_of, trimmed
-from floeline.algorithms._fastmath import LOG2_E, exp2, f32, fma, kernel, log2, rough_exp2
+from floeline.algorithms._fastmath import LOG2_E, coarse_exp2, exp2, f32, fma, kernel, log2
 from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._amplitude import on_amplitude
 from floeline.algorithms.speckle._plan import Plan, positive, run
-from floeline.algorithms.speckle._window import moments, window_median, zero_filled
+from floeline.algorithms.speckle._window import moments, turns, window_median, zero_filled
 
 
 def gamma_bilateral(
@@ -85,19 +85,20 @@ def _weighted_mean(amplitude: Floats, filled: Floats, decay: Floats, radius: int
             slope[x] = -peak / (centre[x] * centre[x])
             weights[x] = 1
             sums[x] = centre[x]
+        # One quadrant, turned four times, covers the window; the four neighbours share their spatial weight.
         for dy in range(radius + 1):
-            for dx in range(-radius if dy else 1, radius + 1):
-                # Opposite neighbours share their spatial weight.
+            for dx in range(1, radius + 1):
                 squared_distance = f32(dy * dy + dx * dx)
-                one, one_level = filled[y + radius + dy, radius + dx :], level[y + radius + dy, radius + dx :]
-                other, other_level = filled[y + radius - dy, radius - dx :], level[y + radius - dy, radius - dx :]
+                values, levels = turns(filled, y, radius, dy, dx), turns(level, y, radius, dy, dx)
                 for x in range(width):
                     shared = fma(decays[x], squared_distance, offset[x])
-                    a, b = one[x], other[x]
-                    weight_a = rough_exp2(fma(a * a, slope[x], one_level[x] + shared))
-                    weight_b = rough_exp2(fma(b * b, slope[x], other_level[x] + shared))
-                    weights[x] += weight_a + weight_b
-                    sums[x] = fma(weight_a, a, fma(weight_b, b, sums[x]))
+                    weight_sum, weighted_sum = weights[x], sums[x]
+                    for turn in range(4):
+                        value = values[turn][x]
+                        weight = coarse_exp2(fma(value * value, slope[x], levels[turn][x] + shared))
+                        weight_sum += weight
+                        weighted_sum = fma(weight, value, weighted_sum)
+                    weights[x], sums[x] = weight_sum, weighted_sum
         row = result[y]
         for x in range(width):
             row[x] = sums[x] / weights[x]

@@ -1,9 +1,14 @@
-"""Statistics of a sliding window. Each function takes a padded block, and returns it less the window's radius."""
+"""Statistics of a sliding window, on padded blocks. A result is smaller than its block by the radius all round."""
 
 import numpy as np
 
-from floeline.algorithms._fastmath import f32, fma, kernel
+from floeline.algorithms._fastmath import f32, fma, inlined, kernel
 from floeline.algorithms._tile import Floats
+
+
+@inlined
+def known(value: f32) -> f32:
+    return value if value == value else f32(0)
 
 
 @kernel
@@ -19,21 +24,23 @@ def moments(block: Floats, radius: int) -> tuple[Floats, Floats]:
     mean, variation = np.empty((height, width), np.float32), np.empty((height, width), np.float32)
     down, across = np.empty((3, span), np.float32), np.empty((3, width), np.float32)
     for y in range(height):
-        down[:] = 0
-        counts, sums, squares = down[0], down[1], down[2]
-        for dy in range(side):
-            row = block[y + dy]
+        counts, sums, squares, row = down[0], down[1], down[2], block[y]
+        for x in range(span):
+            value = known(row[x])
+            counts[x], sums[x], squares[x] = f32(row[x] == row[x]), value, value * value
+        for dy in range(1, side, 2):
+            one, other = block[y + dy], block[y + dy + 1]
             for x in range(span):
-                valid = row[x] == row[x]
-                value = row[x] if valid else f32(0)
-                counts[x] += f32(1) if valid else f32(0)
-                sums[x] += value
-                squares[x] = fma(value, value, squares[x])
+                a, b = one[x], other[x]
+                counts[x] += f32(a == a) + f32(b == b)
+                a, b = known(a), known(b)
+                sums[x] += a + b
+                squares[x] += fma(a, a, b * b)
         for power in range(3):
-            total, source = across[power], down[power]
+            total, first, one, other = across[power], down[power], down[power, 1:], down[power, 2:]
             for x in range(width):
-                total[x] = source[x]
-            for dx in range(1, side, 2):
+                total[x] = first[x] + one[x] + other[x]
+            for dx in range(3, side, 2):
                 one, other = down[power, dx:], down[power, dx + 1 :]
                 for x in range(width):
                     total[x] += one[x] + other[x]
@@ -48,12 +55,19 @@ def moments(block: Floats, radius: int) -> tuple[Floats, Floats]:
     return mean, variation
 
 
+@inlined
+def turns(block: Floats, y: int, radius: int, dy: int, dx: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """The neighbours of output row `y` at an offset, and at that offset turned by one, two and three right angles."""
+    y, x = y + radius, radius
+    return block[y + dy, x + dx :], block[y + dx, x - dy :], block[y - dy, x - dx :], block[y - dx, x + dy :]
+
+
 @kernel
 def zero_filled(block: Floats) -> Floats:
     filled = np.empty_like(block)
     source, target = block.ravel(), filled.ravel()
     for i in range(source.size):
-        target[i] = source[i] if source[i] == source[i] else f32(0)
+        target[i] = known(source[i])
     return filled
 
 

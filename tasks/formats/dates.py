@@ -10,8 +10,9 @@ _MONTH_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]{{0,6}}"
 _CLOCK = r"(?:[T_ -]?(?P<hour>\d\d)[-:_.h]?(?P<minute>\d\d)(?:[-:_.m]?(?P<second>\d\d))?|T(?P<whole_hour>\d\d))?"
 
 # Spellings in one group can be mistaken for each other. The first group that matches decides.
+# In RADARSAT's names, the numbers after OK, PK and DK are keys of the order.
 _SPELLINGS = [
-    [re.compile(rf"(?<!\d){spelling}(?!\d)", re.IGNORECASE) for spelling in group]
+    [re.compile(rf"(?<!\d)(?<!_[OPD]K){spelling}(?!\d)", re.IGNORECASE) for spelling in group]
     for group in (
         [
             rf"(?P<year>\d{{4}})(?P<mark>[-_.]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d){_CLOCK}",

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 from floeline.config._ingest import IngestSettings
@@ -13,10 +14,12 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits, sources
 from floeline.tasks.formats.dates import time_in_name
 from floeline.tasks.formats.scenes.assemble import assemble
+from floeline.tasks.formats.scenes.bands import select
 from floeline.tasks.formats.scenes.layout import is_scene, product_url, scene_name
-from floeline.tasks.formats.scenes.polarisations import ALL, named_by_file, role_of
+from floeline.tasks.formats.scenes.polarisations import named_by_file
 from floeline.tasks.formats.scenes.product import Product, Source, faults_of
 from floeline.tasks.formats.scenes.registry import find
+from floeline.tasks.formats.scenes.sample import Sample
 from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Scene
 
@@ -45,8 +48,12 @@ def scene_fingerprint(url: str) -> str:
     url = product_url(url)
     if not urls.is_remote(url):
         _refuse_before_hashing(url)
-    content = sources.fingerprint(url)
-    named = _bands_named_by_file(url)
+    telling = any(named_by_file(sources.name_of(url), count) for count in range(1, 5))
+    # Names inside a folder or a zip are part of its content, and its own name is never used.
+    if not telling or sources.is_folder(url) or sources.is_zip(url):
+        return sources.fingerprint(url)
+    with sources.fetched(url) as path:
+        content, named = sources.fingerprint(path), _bands_named_by_file(path)
     return hashlib.sha256(f"{content} {named}".encode()).hexdigest() if named else content
 
 
@@ -81,14 +88,13 @@ def _refuse_before_hashing(url: str) -> None:
         limits.check_bytes(sources.name_of(url), Path(url).stat().st_size, limits.UNPACKED_BYTES)
 
 
-def _bands_named_by_file(url: str) -> list[list[str]]:
-    """Names inside a folder or a zip are part of its content, and its own name is never used."""
-    hints = {count: hint for count in range(1, 5) if (hint := named_by_file(sources.name_of(url), count))}
-    if not hints or sources.is_folder(url) or sources.is_zip(url):
-        return []
-    with suppress(InputError), _metadata(url) as product:
-        if not product.layers or any(role_of(layer.name) in ALL for layer in product.layers):
-            return []
-        # Layers may yet turn out to be grey's three colours or an incidence angle, so a hint for fewer counts too.
-        return [hint for count, hint in hints.items() if count <= len(product.layers)]
-    return list(hints.values())
+def _bands_named_by_file(path: Path) -> list[tuple[str, int]] | None:
+    """Each band's name and position, where they would differ if the file had no name."""
+    with suppress(InputError), _metadata(str(path)) as product:
+        sample = cache(lambda layer: Sample.of(layer, product.grid.shape))
+        named, nameless = (
+            [(band, product.layers.index(layer)) for band, layer in select(product, None, name, sample).items()]
+            for name in (path.name, "")
+        )
+        return named if named != nameless else None
+    return None

@@ -1,6 +1,7 @@
 """A folder with one file for each band, or with one scene's file and nothing else of note."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from floeline.tasks.formats.scenes.registry import find
 from floeline.tasks.grid import Grid
 
 _ALIGNED_PIXELS = 0.25
+_ONE_PASS = timedelta(seconds=10)
 
 
 def recognises(source: Source) -> bool:
@@ -30,8 +32,10 @@ def read(source: Source) -> Product:
         product.file_name = names[0]
         return product
     roles = [role_of(name) for name in names if role_of(name) in ALL]
-    days = {time.date() for time in map(time_in_name, names) if time}
-    if len(days) > 1 or (not source.bands and (not roles or len(set(roles)) < len(roles))):
+    times = sorted(filter(None, map(time_in_name, names)))
+    if (times and times[-1] - times[0] > _ONE_PASS) or (
+        not source.bands and (not roles or len(set(roles)) < len(roles))
+    ):
         raise InputError(
             f"{source.name} holds several scenes, such as {names[0]} and {names[1]}: give them one by one, or, if they"
             " are one scene's bands, put the polarisation in each name"

@@ -14,6 +14,7 @@ from floeline.tasks.formats.scenes.units import looks_like_db
 
 Sampler = Callable[[Layer], Sample]
 _OPTICAL = re.compile(r"red|green|blue|nir|swir\d*|ndvi|reflectance|radiance|b0\d|b8a|sr")
+_COMPLEX = re.compile(r"[iq]_(\w+_)?[hv]{2}", re.IGNORECASE)
 _NOT_BACKSCATTER = {"mask", "dem", "elevation", "concentration", "surface", "confidence", "noise", "nesz", "ratio"}
 _NOT_BACKSCATTER |= {"lat", "latitude", "lon", "longitude", "alpha"}
 _CROSS_POL_GAP_DB = 3.0
@@ -23,16 +24,20 @@ _CROSS_POL_GAP_DB = 3.0
 def select(product: Product, wanted: Sequence[str] | None, file_name: str, sample: Sampler) -> dict[str, Layer]:
     """One or two layers by polarisation, the co-polarised first, and then any under INCIDENCE."""
     layers = product.layers
-    if any(layer.unit in ("real", "imaginary") for layer in layers):
+    if any(layer.unit in ("real", "imaginary") or _COMPLEX.match(layer.name) for layer in layers):
         raise complex_data(file_name)
+    picked = bool(wanted) and all(_picked(layers, name) for name in wanted or ())
+    if wanted and picked:
+        angles = [layer for layer in layers if role_of(layer.name) == INCIDENCE]
+        layers = list(dict.fromkeys([*(layer for name in wanted for layer in _picked(layers, name)), *angles]))
+        wanted = list(_named(layers)) if any(role_of(layer.name) in ALL for layer in layers) else None
     roles = _named(layers)
-    if wanted and all(_picked(layers, name) for name in wanted):
-        picked = [layer for name in wanted for layer in _picked(layers, name)]
-        roles = {role: layer for role, layer in roles.items() if role == INCIDENCE} | _named(picked)
-        layers, wanted = picked, None if set(roles) <= {INCIDENCE} else list(_named(picked))
     if set(roles) <= {INCIDENCE}:
-        roles |= _unnamed(product, layers, wanted, file_name, sample)
-        wanted = wanted and [name for name in wanted if name in ALL]
+        if picked:
+            bands = [layer for layer in layers if not role_of(layer.name)]
+            roles |= _assume(product, bands, None, "the choice in ingest.bands", sample)
+        else:
+            roles |= _unnamed(product, wanted, file_name, sample)
     available = [role for role in roles if role != INCIDENCE]
     if not available:
         raise InputError(f"ingest.bands names no polarisation: give one of {', '.join(ALL)}")
@@ -79,9 +84,8 @@ def _kind(layer: Layer) -> set[str]:
     return set(re.findall("sigma|gamma|beta|amplitude|intensity|db", layer.name.lower()))
 
 
-def _unnamed(
-    product: Product, layers: list[Layer], wanted: Sequence[str] | None, file_name: str, sample: Sampler
-) -> dict[str, Layer]:
+def _unnamed(product: Product, wanted: Sequence[str] | None, file_name: str, sample: Sampler) -> dict[str, Layer]:
+    layers = product.layers
     naming = wanted if wanted and all(name in (*ALL, INCIDENCE, "SKIP") for name in wanted) else None
     if wanted and not naming:
         names = ", ".join(layer.name or str(number) for number, layer in enumerate(layers, 1))
@@ -91,8 +95,7 @@ def _unnamed(
     if any(_OPTICAL.fullmatch(word) for layer in layers for word in words(layer.name)) and not product.colour:
         raise InputError(f"{file_name} is an optical image, not a SAR scene")
     named = ", ".join(layer.name for layer in layers)
-    if layers is product.layers:
-        layers = [layer for layer in layers if not role_of(layer.name) and not _NOT_BACKSCATTER & {*words(layer.name)}]
+    layers = [layer for layer in layers if not role_of(layer.name) and not _NOT_BACKSCATTER & {*words(layer.name)}]
     if not layers:
         raise InputError(f"{file_name} holds no backscatter, only {named}")
     roles = {}
@@ -108,7 +111,7 @@ def _unnamed(
         product.notes.append(f"band {layers.index(angle) + 1} is read as the incidence angle, from its values")
         roles[INCIDENCE], layers = angle, [layer for layer in layers if layer is not angle]
     if naming and len(naming) == len(layers):
-        return roles | dict(zip(naming, layers, strict=True))
+        return roles | {name: layer for name, layer in zip(naming, layers, strict=True) if name != "SKIP"}
     if naming and len(naming) > len(layers):
         raise InputError(f"ingest.bands names {len(naming)} bands, but {file_name} has {len(layers)}")
     return roles | _assume(product, layers, naming, file_name, sample)

@@ -23,6 +23,8 @@ def open_groups(source: Source) -> dict[str, Any]:
     import xarray as xr
 
     options: dict[str, Any] = {"decode_cf": False, "cache": False, "chunks": None, "create_default_indexes": False}
+    # SciPy warns of its memory map on closing, or much later if a file was broken, though every read is a copy.
+    warnings.filterwarnings("ignore", "Cannot close a netcdf_file")
     with warnings.catch_warnings(action="ignore"):
         if source.entries:
             store = source.url if urls.is_remote(source.url) else source.path
@@ -34,7 +36,7 @@ def open_groups(source: Source) -> dict[str, Any]:
             groups = {"/": xr.open_dataset(source.open() if urls.is_remote(source.url) else source.path,
                                            engine="scipy", **options)}  # fmt: skip
     for dataset in groups.values():
-        source.resources.callback(_close, dataset)
+        source.resources.callback(dataset.close)
     return groups
 
 
@@ -69,9 +71,3 @@ def layer_of(source: Source, image: Any, name: str, shared: Any = None, index: i
     variable = image.variable
     read = lines_of(source, lambda lines: variable[lines].values.astype(dtype), image.shape, dtype, chunk_lines)
     return described(Layer(name, dtype, read, nodata=nodata), lower_keys(shared or {}), tags, index, count)
-
-
-def _close(dataset: Any) -> None:
-    # SciPy warns of its memory map while any variable is alive, though every read is a copy.
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        dataset.close()

@@ -21,7 +21,7 @@ _MOST_TIE_POINTS = 1_000_000
 
 
 def recognises(source: Source) -> bool:
-    return b"<Dimap_Document" in source.head
+    return source.head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") and b"<Dimap_Document" in source.head
 
 
 def read(source: Source) -> Product:

@@ -127,7 +127,8 @@ class Image:
                 return system.open(path, "rb", block_size=1 << 16)
             return (self.folder / Path(name).name).open("rb")
 
-        return rasterio.open("image.img", driver=self.driver, opener=opener, **options)
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN=True):
+            return rasterio.open("image.img", driver=self.driver, opener=opener, **options)
 
     def _sidecars(self) -> dict[str, str]:
         found = sources.sidecars(self._source.url)

@@ -55,10 +55,14 @@ def readings(samples: Mapping[str, Sample], setting: str, product: Product) -> d
         units |= dict.fromkeys(unknown, _guess(unknown, product))
     if "display" in units.values() and len(set(units.values())) > 1:
         raise InputError("one band is an 8-bit picture and the other is not: choose one with ingest.bands")
-    divisor = _db_divisor([samples[name] for name in samples if units[name] == "db"], product)
     found = {}
     for name, sample in samples.items():
-        factor = _to_grey(sample) if units[name] == "display" else 1 / divisor if units[name] == "db" else 1
+        factor = _to_grey(sample) if units[name] == "display" else 1.0
+        if units[name] == "db":
+            alike = [
+                samples[other] for other in samples if units[other] == "db" and samples[other].whole == sample.whole
+            ]
+            factor = 1 / _db_divisor(alike, product)
         found[name] = Reading(units[name], sample.layer.scale * factor, sample.layer.offset * factor)
     first = next(iter(samples))
     if units[first] == "display":
@@ -66,7 +70,7 @@ def readings(samples: Mapping[str, Sample], setting: str, product: Product) -> d
             "the scene is a picture of unknown scaling, so it is uncalibrated: set ingest.units if its values are"
             " amplitude or intensity"
         )
-    elif samples[first].median / divisor > (0 if units[first] == "db" else 1):
+    elif samples[first].median > (0 if units[first] == "db" else 1):
         product.warnings.append("the values are too high to be sigma0 of sea or ice, so the scene is uncalibrated")
     return found
 

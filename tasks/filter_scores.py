@@ -63,7 +63,8 @@ def _edges(raw: Floats) -> NDArray[np.bool_]:
     """Where the smoothed image is steepest for its brightness. Masks spread, which keeps their borders out."""
     from scipy.ndimage import gaussian_filter
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        steepness = np.hypot(*np.gradient(np.log(gaussian_filter(raw, _EDGE_SIGMA_PIXELS, truncate=3))))
+    # The logarithm comes first, as smoothing linear power would move each edge to its dark side.
+    level = np.log(np.where(raw > 0, raw, np.nan))
+    steepness = np.hypot(*np.gradient(gaussian_filter(level, _EDGE_SIGMA_PIXELS, truncate=3)))
     known = np.isfinite(steepness)
     return known & (steepness >= np.quantile(steepness[known], 1 - _EDGE_SHARE)) if known.any() else known

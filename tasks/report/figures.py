@@ -67,7 +67,7 @@ def histogram_plot(histogram: Mapping[str, Any], colours: Sequence[str], calibra
     unit = "dB" if calibrated else "relative dB"
     x = Axis(f"{histogram['band']} backscatter, {unit}", edges[0], edges[-1])
     y = Axis("% of the sea for each dB", 0, 1.06 * max(*raw, *total) or 1)
-    plot = Plot(f"Histogram of {histogram['band']} by class", x, y, width=400)
+    plot = Plot(f"Histogram of {histogram['band']} by class", x, y, width=400, height=320)
     middles = [(left + right) / 2 for left, right in pairwise(edges)]
     # The tallest first, so that none is hidden.
     for label in sorted(range(len(classes)), key=lambda label: -max(classes[label])):

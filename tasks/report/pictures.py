@@ -30,16 +30,16 @@ class Sampler:
         )
 
     def read(self, layer: Layer) -> NDArray[Any]:
-        """From a (y, x) layer, a window at a time."""
-        picked = np.empty((len(self.rows), len(self.columns)), layer.dtype)
+        """From a (y, x) or (band, y, x) layer, a window at a time. Bands share their chunks, so go together."""
+        picked = np.empty((*layer.shape[:-2], len(self.rows), len(self.columns)), layer.dtype)
 
         def pick(window: Window) -> None:
             rows, columns = (
                 slice(*np.searchsorted(chosen, [side.start, side.stop]))
                 for chosen, side in zip((self.rows, self.columns), window, strict=True)
             )
-            lines = np.asarray(layer[window]).take(self.rows[rows] - window[0].start, 0)
-            picked[rows, columns] = lines.take(self.columns[columns] - window[1].start, 1)
+            lines = np.asarray(layer[..., *window]).take(self.rows[rows] - window[0].start, -2)
+            picked[..., rows, columns] = lines.take(self.columns[columns] - window[1].start, -1)
 
         map_threads(pick, windows_of(self._shape), self._threads)
         return picked

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
+from floeline.algorithms._surface import ICE, Surface
 from floeline.tasks import colours
 from floeline.tasks.colours import css
 from floeline.tasks.features import Features
@@ -32,6 +33,7 @@ _SPOT_FIELDS = {
     "direction_deg": ("Direction, °", 0),
     "contrast_db": ("Contrast, dB", 1),
 }
+_THICKEST_FIRST = (*reversed(ICE[:-1]), Surface.UNKNOWN_ICE, Surface.WATER)
 _UNSCORED = {"land": "Land", "shelf": "Ice shelf", "no_data": "No data"}
 
 
@@ -80,8 +82,9 @@ def _egg_table(polygon: "ChartPolygon", scored: dict[str, Any] | None) -> Place:
     low, high = scored["concentration"]
     total = [f"{low}%" if low == high else f"{low}\N{EN DASH}{high}%", percent(scored["map_concentration"] / 100, 0)]
     rows = [{"title": "all ice", "values": total}]
-    for (title, colour), name in zip(palettes.SURFACE.values(), scored["map_shares"], strict=False):
-        shares = [scored[side][name] for side in ("chart_shares", "map_shares")]
+    for code in _THICKEST_FIRST:
+        title, colour = palettes.SURFACE[code]
+        shares = [scored[side][code.name.lower()] for side in ("chart_shares", "map_shares")]
         if max(shares) >= 0.005:
             short = title.replace("ice of ", "")
             rows.append({"title": short, "colour": css(colour), "values": [percent(share, 0) for share in shares]})

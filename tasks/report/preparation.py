@@ -50,7 +50,7 @@ def prepare(job: Job, writer: Writer) -> None:
     layers += [*_lines(vectors, sampler.step), *(layer for layer in charted if layer.paths), *spotted]
     if len(coast := outlines.coastline(surface == Surface.LAND, grid.shape)):
         path = "".join(outlines.paths(coast, sampler.step, _COAST_POINTS))
-        layers.append(MapLayer("coast", "Coast", "lines", [Entry("coastline", "#6b5226")], on=True, paths=[("", path)]))
+        layers.append(MapLayer("coast", "Coast", "lines", [Entry("coastline", "#4a3716")], on=True, paths=[("", path)]))
     if grid.located:
         layers.append(MapLayer("graticule", "Graticule", "lines", on=True))
     drawing = {
@@ -72,13 +72,15 @@ def _images(
 ) -> tuple[list[MapLayer], list[dict[str, Any]]]:
     """Each band before and after despeckling, on one grey scale, and its histograms."""
     attrs = job.done["calibrate"].attrs
-    stacks = [job.done[stage].open()["sigma0"].variable for stage in ("calibrate", "despeckle")]
+    stacks = [
+        sampler.read(job.done[stage].open()["sigma0"].variable[:_MOST_BANDS]) for stage in ("calibrate", "despeckle")
+    ]
     bands = attrs["bands"][:_MOST_BANDS]
     sea = np.flatnonzero(segment != MASKED)
     sea = sea[:: 1 + len(sea) // _HISTOGRAM_PIXELS]
     layers, histograms = [], []
     for index, band in enumerate(bands):
-        raw, filtered = (sampler.read(stack[index]) for stack in stacks)
+        raw, filtered = (stack[index] for stack in stacks)
         # The scale owes nothing to the filter, so that filters can be compared by eye.
         black, white = _span(_decibels(shrink(raw, 3)), 0.5, 99.8)
         ends = [f"{number(level, 0)} dB" for level in (black, white)] if attrs["calibrated"] else ["dark", "bright"]

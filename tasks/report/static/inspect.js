@@ -29,18 +29,19 @@ function drawEgg(svg, egg) {
     const element = drawn(svg, "text", { x, y }, shown);
     if (shown.length * 9.5 > room) element.style.fontSize = `${room / shown.length / 0.6}px`;
   };
-  drawn(svg, "ellipse", { cx: 66, cy: 68, rx: 46, ry: 65 });
+  drawn(svg, "ellipse", { cx: 66, cy: 68, rx: 51, ry: 65 });
   for (const y of [38, 68, 98]) {
-    const half = 46 * Math.sqrt(1 - ((y - 68) / 65) ** 2);
+    const half = 51 * Math.sqrt(1 - ((y - 68) / 65) ** 2);
     drawn(svg, "path", { d: `M${66 - half} ${y}h${2 * half}` });
   }
   symbol(egg.total, 66, 29, 50);
   [egg.partials, egg.stages, egg.forms].forEach((row, i) => {
-    const pitch = i < 2 ? 27 : 20;
-    row.forEach((text, j) => symbol(text, 66 + pitch * (j - (row.length - 1) / 2), [59, 89, 117][i], row[1] ? pitch : 50));
+    const pitch = row.length < 3 ? 32 : [28, 28, 24][i];
+    const across = (j) => 66 + pitch * (j - (row.length - 1) / 2);
+    row.forEach((text, j) => symbol(text, across(j), [59, 89, 116][i], row.length > 1 ? pitch : 50));
   });
-  if (egg.trace) symbol(egg.trace, 10, 89, 20);
-  if (egg.remainder) symbol(egg.remainder, 122, 89, 20);
+  if (egg.trace) symbol(egg.trace, 6, 89, 20);
+  if (egg.remainder) symbol(egg.remainder, 126, 89, 20);
 }
 
 function inspect(place) {
@@ -54,7 +55,7 @@ function inspect(place) {
   if (!place) return;
   inspector.replaceChildren();
   written(inspector, "h3", place.title);
-  if (place.egg) drawEgg(drawn(inspector, "svg", { class: "egg", viewBox: "0 0 132 136", role: "img" }), place.egg);
+  if (place.egg) drawEgg(drawn(inspector, "svg", { class: "egg", viewBox: "-4 0 140 136" }), place.egg);
   const table = written(inspector, "table");
   const head = place.columns ? written(written(table, "thead"), "tr") : null;
   for (const title of place.columns ?? []) written(head, "th", title, "number");

@@ -1,51 +1,27 @@
 """The distance between the map's ice edge and the chart's."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import shapely
 
-from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes
-from floeline.algorithms.features._concentration import EDGE_PERCENT, concentration
-from floeline.tasks.features.cells import Cells, count_cells, ice_edge
-from floeline.tasks.features.ground import Ground
+from floeline.algorithms.features._concentration import concentration
+from floeline.tasks.features.cells import Cells, ice_edge
 from floeline.tasks.features.layers import Geometries
-from floeline.tasks.features.windows import Layer, Window
-from floeline.tasks.formats.charts import Chart
-from floeline.tasks.grid import LONLAT, Doubles, Grid, transformer
+from floeline.tasks.grid import LONLAT, Doubles, transformer
 from floeline.tasks.validation.tiles import plain
 
 _EARTH_CENTRED = "EPSG:4978"
 _POINTS_IN_A_CELL = 4
 
 
-@dataclass(frozen=True)
-class _ChartAsMap:
-    """Ice and water as the chart has them, where the map has sea."""
-
-    codes: Codes
-    polygon: Layer
-    surface: Layer
-
-    def __getitem__(self, window: Window) -> Codes:
-        mapped = np.asarray(self.surface[window])
-        return np.where(mapped < Surface.LAND, self.codes[np.asarray(self.polygon[window])], mapped)
-
-
-def edge_distance(
-    map_edge: Geometries, chart: Chart, polygon: Layer, surface: Layer, grid: Grid, threads: int
-) -> dict[str, Any] | None:
+def edge_distance(map_edge: Geometries, cells: Cells) -> dict[str, Any] | None:
     """From each edge to the nearest point of the other, in km; None unless both have one where both have data.
 
-    The chart's edge is drawn by the rule that drew the map's, so that the rule's own offset cancels.
+    `cells` hold the chart. Its edge is drawn by the rule that drew the map's, so that the rule's own offset cancels.
     """
     from scipy.spatial import KDTree
 
-    middle = np.append(chart.intervals.mean(1), np.nan)
-    codes = np.select([middle >= EDGE_PERCENT, middle >= 0], [Surface.UNKNOWN_ICE, Surface.WATER], Surface.NO_DATA)
-    cells = count_cells(_ChartAsMap(codes.astype(np.uint8), polygon, surface), Ground(grid), threads)
     mapped, charted = (_points(lines, cells) for lines in (map_edge, ice_edge(cells).geometry))
     if not len(mapped) or not len(charted):
         return None

@@ -75,7 +75,7 @@ class Legend:
 def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: bool) -> Legend:
     """`kind` may be auto. Then two values are a mask only for a `named_map`; else it is the classes that count."""
     values, counts = raster.survey()
-    no_data = [*_FILLERS]
+    no_data: list[float] = [*_FILLERS]
     # A mask's background is often tagged as no data, only so that it is drawn transparent.
     if raster.no_data is not None and not (raster.no_data == 0 and np.count_nonzero(values) <= 1):
         no_data.append(raster.no_data)

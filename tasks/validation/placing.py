@@ -54,7 +54,8 @@ def _in_reference(reference: Grid, scene: Grid, rows: Doubles, columns: Doubles)
 
 def _reduced(raster: ReferenceRaster, legend: Legend, block: int, rows: slice, columns: slice) -> Codes:
     """Each block's mean concentration or commonest code. The middle pixel settles a tie."""
-    codes = legend.translate(raster.read(*(slice(side.start * block, side.stop * block) for side in (rows, columns))))
+    rows, columns = (slice(side.start * block, side.stop * block) for side in (rows, columns))
+    codes = legend.translate(raster.read(rows, columns))
     if block == 1:
         return codes
 
@@ -87,7 +88,7 @@ def _sampled(raster: ReferenceRaster, legend: Legend, scene: Grid, rows: slice, 
     for piece in np.flatnonzero(np.bincount(pieces)):
         here = pieces == piece
         down, across = row[here], column[here]
-        values = raster.read(*(slice(int(axis.min()), int(axis.max()) + 1) for axis in (down, across)))
+        values = raster.read(slice(down.min(), down.max() + 1), slice(across.min(), across.max() + 1))
         found[here] = legend.translate(values[down - down.min(), across - across.min()])
     codes = np.full(inside.shape, MASKED, np.uint8)
     codes[inside] = found

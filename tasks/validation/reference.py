@@ -65,7 +65,7 @@ def score_reference(url: str, job: Job, writer: Writer) -> dict[str, Any]:
     if not pixels and result.get("reference_concentration_rmse") is None:
         result["reference_status"] = "no_overlap"
         writer.attrs["warnings"].append("the reference misses the scene's sea, so it was not scored")
-    return dict.fromkeys(SCORES) | result
+    return result | {name: None for name in SCORES if name not in result}
 
 
 def _counted(reference: Layer, surface: Layer, segment: Layer, legend: Legend, job: Job) -> dict[str, Matrix]:
@@ -97,7 +97,7 @@ def _surface_scores(counts: Mapping[str, Matrix], legend: Legend) -> dict[str, A
     """The map is judged in the reference's terms: by ice types, or dark spots, only if the reference has any."""
     sea = np.arange(Surface.DARK_SPOT + 1)
     whole, near = (counts[name][: len(sea), : len(sea)] for name in ("surface", "boundary"))
-    present = whole.any(1)
+    present = whole.sum(1) > 0
     merged = sea.copy()
     if not present[Surface.NEW_ICE : Surface.UNKNOWN_ICE].any():
         merged[list(ICE)] = Surface.UNKNOWN_ICE

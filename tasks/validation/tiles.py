@@ -25,14 +25,21 @@ def by_window(
     return da.map_blocks(window, chunks=chunks, dtype=dtype, meta=np.empty((0, 0), dtype), name=f"window-{uuid4().hex}")
 
 
-def count_pairs(first: NDArray[Any], codes: NDArray[np.uint8]) -> Pairs:
-    """How often each pair occurs, of a number from -1 up and a byte."""
-    keys = ((first.astype(np.int32) + 1) << 8 | codes).ravel()
-    if not keys.size:
-        return Counter()
-    # Maps have long runs of one value, and counting runs is several times faster than counting pixels.
-    starts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
-    counts = np.bincount(keys[starts], np.diff(starts, append=keys.size))
+def run_starts(*layers: NDArray[Any]) -> NDArray[np.intp]:
+    """The flat positions at which any layer changes. Maps have long runs, which are far fewer than their pixels."""
+    changes = np.zeros(layers[0].size, bool)
+    changes[:1] = True
+    for layer in layers:
+        changes[1:] |= layer.ravel()[1:] != layer.ravel()[:-1]
+    return np.flatnonzero(changes)
+
+
+def count_pairs(first: NDArray[Any], codes: NDArray[np.uint8], lengths: NDArray[np.intp] | None = None) -> Pairs:
+    """How often each pair occurs, of a number from -1 up and a byte: pixels, or runs with their `lengths`."""
+    if lengths is None:
+        starts = run_starts(first, codes)
+        first, codes, lengths = first.ravel()[starts], codes.ravel()[starts], np.diff(starts, append=codes.size)
+    counts = np.bincount((first.astype(np.intp) + 1) << 8 | codes, lengths)
     return Counter({((int(key) >> 8) - 1, int(key) & 255): int(counts[key]) for key in np.flatnonzero(counts)})
 
 

@@ -76,7 +76,8 @@ def _outline(chart: Chart, grid: Grid) -> shapely.Geometry:
     if not grid.located:
         return shapely.Polygon()
     edge = shapely.segmentize(shapely.box(0, 0, *grid.shape), max(grid.shape) / _SEGMENTS / 4)
-    ring = np.stack(grid.to_map(*shapely.get_coordinates(edge).T, chart.crs), -1)
+    rows, columns = shapely.get_coordinates(edge).T
+    ring = np.stack(grid.to_map(rows, columns, chart.crs), -1)
     if not np.isfinite(ring).all():
         return shapely.Polygon()
     outline = polygonal(shapely.make_valid(shapely.Polygon(ring)))

@@ -48,7 +48,7 @@ def _icecode(attributes: Attributes) -> Fields:
     text = as_text(attributes["ICECODE"]).upper().replace(" ", "")
     if not re.fullmatch(r"([CSF][TABCNDFPS](\d\d|-9)+)+", text):
         return _named(attributes["ICECODE"])
-    fields = {}
+    fields: Fields = {}
     for field, digits in re.findall(r"([A-Z]{2})([-\d]+)", text):
         if field in ("CA", "CB", "CC") and len(digits) <= 6:
             fields |= {row + field[1]: as_code(code) for row, code in zip("CSF", _pairs(digits), strict=False)}

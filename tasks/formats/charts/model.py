@@ -27,6 +27,8 @@ class Layer:
     attributes: list[dict[str, object]]
     """For each feature, by `field_name`."""
     warnings: list[str] = field(default_factory=list)
+    metadata: Mapping[str, object] = field(default_factory=dict)
+    """Of the whole layer, by `field_name`."""
 
     @cached_property
     def areas(self) -> list[int]:

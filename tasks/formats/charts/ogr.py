@@ -105,4 +105,5 @@ def _layer(path: Path, name: str, driver: str) -> Layer | None:
     meta, _, shapes, columns = raw.read(path, layer=name, encoding=encoding, force_2d=True, datetime_as_string=True)
     names = [field_name(field) for field in meta["fields"]]
     rows = [dict(zip(names, row, strict=True)) for row in zip(*(column.tolist() for column in columns), strict=True)]
-    return Layer(name, meta["crs"], list(shapely.from_wkb(shapes, on_invalid="fix")), rows)
+    metadata = {field_name(key): text for key, text in (info["layer_metadata"] or {}).items()}
+    return Layer(name, meta["crs"], list(shapely.from_wkb(shapes, on_invalid="fix")), rows, metadata=metadata)

@@ -86,6 +86,6 @@ def _the_one(found: Sequence[_Found]) -> _Found:
 
 
 def _date(layer: Layer, names: list[str]) -> datetime.date | None:
-    stated = (row[field] for row in layer.attributes[:1] for field in _DATE_FIELDS if row.get(field))
+    stated = (row[field] for row in (layer.metadata, *layer.attributes[:1]) for field in _DATE_FIELDS if row.get(field))
     times = [*map(time_in_name, [*names, layer.name]), *map(time_in_text, stated)]
     return next((time.date() for time in times if time), None)

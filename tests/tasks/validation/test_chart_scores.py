@@ -139,3 +139,9 @@ def test_a_guide_holds_the_known_polygons(tmp_path):
     assert np.allclose(guide.shares, [[1, 0, 0, 0, 0, 0], [0.5, 0, 0.5, 0, 0, 0], [0.2, 0, 0, 0, 0.8, 0]])
     guide, warnings = guide_on(chart, Grid((9, 9), "EPSG:3413", (100, 0, 0, 0, -100, 0)))
     assert guide is None and "misses the scene" in warnings[0]
+
+
+def test_a_chart_of_types_only_and_a_small_overlap_are_warned_of(job, tmp_path):
+    polygons = [(strip(column, column + 1), {"CT": "92", "SA": "86"}) for column in range(380, 440)]
+    small, types = validated(job, chart=write_chart(tmp_path / "c.shp", polygons, "EPSG:3413")).attrs["warnings"]
+    assert "only 5.0%" in small and "types only" in types

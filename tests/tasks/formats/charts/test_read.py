@@ -214,3 +214,10 @@ def test_coverage_counts_known_concentration_only(shapefile):
     assert coverage(chart, Grid((10, 10), "EPSG:4326", (0.1, 0, 50, 0, -0.1, 76))) == 0
     assert coverage(chart, Grid((10, 10), "EPSG:3976", (1e5, 0, -5e5, 0, -1e5, 5e5))) == 0
     assert coverage(chart, Grid((10, 10))) == 0
+
+
+def test_a_date_inside_the_file_stands_in_for_one_in_its_name(tmp_path):
+    tagged = write_chart(tmp_path / "a.gpkg", in_a_row(*RECORDS), layer_metadata={"time": "2024-03-01T08:00:00Z"})
+    column = write_chart(tmp_path / "b.geojson", in_a_row({"CT": "50", "date": "2024-03-01"}))
+    assert read_chart(tagged).date == read_chart(column).date == datetime.date(2024, 3, 1)
+    assert read_chart(write_chart(tmp_path / "c.shp", in_a_row(*RECORDS))).date is None

@@ -1,7 +1,6 @@
 """The physical cues that tell ice from water. Each gives log-odds by class: positive for ice, 0 if it cannot say."""
 
 import numpy as np
-from scipy.special import expit
 
 from floeline.algorithms.naming._survey import Doubles, Survey
 
@@ -18,7 +17,7 @@ def cross_level(survey: Survey, water_cross_db: float) -> Doubles:
     limit = np.full_like(survey.share, water_cross_db)
     if survey.co is not None:
         gale_db = survey.level_db[:, survey.co] - WATER_SLOPE * _degrees(survey) + 15
-        limit += 0.7 * np.clip(gale_db, 0, 8)
+        limit += 0.8 * np.clip(gale_db, 0, 8)
     level, floor = 10 ** (survey.level_db[:, survey.cross] / 10), survey.floor[:, survey.cross]
     if (floor > 0).any():
         lowest, highest = level - 0.1 * floor, level + 0.1 * floor
@@ -52,7 +51,8 @@ def co_level(survey: Survey) -> Doubles:
 def slope(survey: Survey, water_slope_db_per_deg: float, follows_trends: bool) -> Doubles:
     """Water darkens across the swath two to four times as fast as ice.
 
-    A segmenter that knows no trends cuts water into strips that look level, so a level class then proves nothing.
+    Water that the wind, or a segmenter that knows no trends, has cut into strips looks level; so a level class proves
+    nothing if it is smooth or comes from such a segmenter.
     """
     if survey.co is None:
         return np.zeros_like(survey.share)
@@ -62,17 +62,19 @@ def slope(survey: Survey, water_slope_db_per_deg: float, follows_trends: bool) -
         drop = -fall * survey.spread * np.sqrt(12) / survey.speckle_db[survey.co]
         pixels = survey.spread * np.sqrt(12) * survey.map_pixels * max(survey.roughness_map.shape[1:])
         steep = np.clip((1000 * drop / (pixels + 1) - 10) / 8, 0, 1) * np.clip(drop / 4 - 0.5, 0, 1)
-        return np.zeros_like(fall) if survey.angular else -(1.0 if survey.cross is not None else 2.5) * steep
+        return np.zeros_like(fall) if survey.angular or survey.cross is not None else -2.5 * steep
     # Over a few degrees a change of wind or of ice passes for a slope, and near the noise floor all slopes flatten.
     trust = survey.spread**2 / (survey.spread**2 + 2.5**2)
     trust *= np.clip((survey.level_db[:, survey.co] - 10 * np.log10(survey.floor[:, survey.co] + 1e-9)) / 6, 0, 1)
-    return trust * np.clip((fall - water_slope_db_per_deg) / 0.04, -5, 2.5 if follows_trends else 0)
+    most = 2.5 * np.clip(1 + survey.roughness / 4, 0, 1) * follows_trends
+    return trust * np.clip((fall - water_slope_db_per_deg) / 0.04, -5, most)
 
 
 def edge(survey: Survey) -> Doubles:
     """Wind changes gradually, so a class that rises in a sharp step from a smooth one is ice."""
     band = _contrast_band(survey)
-    sharp = np.clip((survey.step_db[..., band] / survey.noise_db[band] - 3) / 2, 0, 1)
+    ruler_db = np.sqrt(survey.noise_db[band] * survey.speckle_db[band])
+    sharp = np.clip((survey.step_db[..., band] / ruler_db - 2.2) / 1.3, 0, 1)
     smooth = np.clip(0.5 - survey.roughness / 2, 0, 1)
     share = (survey.contact * sharp * smooth).sum(1) / (survey.contact.sum(1) + 20)
     # In the co-pol band the brighter side may as well be rough water, so the step only outweighs being smooth.
@@ -85,18 +87,23 @@ def contrast(survey: Survey, others: Doubles) -> Doubles:
     if survey.cross is None:
         return np.zeros_like(survey.share)
     level = np.nan_to_num(survey.level_db[:, survey.cross])
-    water = survey.share * expit(-2 * (others + 1))
-    if water.sum() < 1e-3:
-        return np.zeros_like(level)
+    speckle_db = survey.speckle_db[survey.cross]
+    water, ice = survey.share * np.clip(0.2 - others / 1.5, 0, 1), survey.share * np.clip(others / 1.5 - 0.5, 0, 1)
+    evidence = np.zeros_like(level)
+    if ice.any():
+        # Pancake and brash are as smooth as water, but brighter than the rest of the ice.
+        excess = (level - np.average(level, weights=ice)) / speckle_db
+        evidence = 1.5 * min(1, ice.sum() / 0.1) * np.clip(excess, 0, 1)
+    if not water.any():
+        return evidence
     dark = np.average(level, weights=water)
-    rise = (level - dark) / survey.speckle_db[survey.cross]
-    ice = survey.share * expit(2 * (others - 1)) * np.clip(rise - 1, 0, 1)
-    if ice.sum() < 1e-3:
-        return np.zeros_like(level)
-    bright = np.average(level, weights=ice)
-    trust = min(1, water.sum() / 0.02) * min(1, ice.sum() / 0.02)
+    ice = ice * np.clip((level - dark) / speckle_db - 1, 0, 1)
+    if not ice.any():
+        return evidence
     # Thin and level ice are as dark as water, so darkness counts for less than brightness.
-    return trust * np.interp((level - dark) / (bright - dark), [0.15, 0.45, 0.9], [-1, 0, 4])
+    between = np.interp((level - dark) / (np.average(level, weights=ice) - dark), [0.15, 0.45, 0.9], [-1, 0, 3])
+    trust = min(1, water.sum() / 0.02) * min(1, ice.sum() / 0.02)
+    return trust * between + (1 - trust) * evidence
 
 
 def _degrees(survey: Survey) -> Doubles:

@@ -6,6 +6,7 @@ Every measure is a ratio within a band or a correlation between bands, so a pict
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from floeline.algorithms._tile import Floats, Sample, shrink
 
@@ -24,48 +25,80 @@ class Ramp(NamedTuple):
         return np.nan_to_num(np.clip((measure - self.even) / self.width, -1, 1))
 
 
-COHERENCE = Ramp(0.17, 0.12)
-"""Speckle and thermal noise are independent between the bands; floes, ridges and leads show in both."""
-CROSS_STRUCTURE = Ramp(-0.95, 0.35)
-CO_STRUCTURE = Ramp(-0.8, 0.35)
-"""Octaves by which detail of eight grains exceeds that of two. Pure speckle gives -2; wind marks the co-pol band."""
+FINE_COHERENCE = Ramp(0.16, 0.1)
+BROAD_COHERENCE = Ramp(0.45, 0.25)
+"""Correlation of the bands' detail at one and two grains, and at four. Speckle and thermal noise are independent
+between the bands, whereas floes, ridges and leads show in both; so does a strong wind, but only broadly."""
+CROSS_STRUCTURE = Ramp(-1.05, 0.4)
+CO_STRUCTURE = Ramp(-0.9, 0.4)
+"""Octaves by which detail of eight grains exceeds that of two. Wind marks the co-pol band more than the other."""
+CROSS_EXCESS = Ramp(0.1, 0.2)
+"""So water never has more structure in the cross-pol band than in the co-pol. Having less proves nothing."""
 PATCHINESS = Ramp(0.062, 0.025)
 """How unevenly fine detail is spread over nine cells. Speckle gives 0.05, and edges more."""
+STRIPE_CELLS = 11
 
 
-def grain_pixels(sample: Sample) -> int:
-    if not sample.spacing_m:
-        return 1
-    return int(np.clip(round(GRAIN_M / sample.spacing_m), 1, np.clip(min(sample.shape) // (8 * CELL_GRAINS), 1, 4)))
+def grain_pixels(sample: Sample, patch_db: Floats) -> int:
+    """By the pixel spacing; where that is unknown, the least averaging at which (band, y, x) speckle shows."""
+    most = int(np.clip(min(sample.shape) // (8 * CELL_GRAINS), 1, 4))
+    if sample.spacing_m:
+        return int(np.clip(round(GRAIN_M / sample.spacing_m), 1, most))
+    for grain in range(1, most):
+        fine, middle = (np.abs(level - around(level)) for level in (shrink(patch_db, n * grain) for n in (1, 2)))
+        if (np.nanmedian(middle, (1, 2)) <= 1.15 * np.nanmedian(fine, (1, 2))).any():
+            return grain
+    return most
 
 
 def roughness(grains_db: Floats, co: int | None, cross: int | None, least_db: float) -> Floats:
     """Log-odds of ice for each cell of (band, y, x) grains. Fine detail counts as `least_db` where it is less."""
-    fine, middle = _detail(grains_db), _detail(shrink(grains_db, 2))
-    fine_power, middle_power = shrink(fine * fine, CELL_GRAINS), shrink(middle * middle, CELL_GRAINS // 2)
-    broad_power = _around(np.square(_detail(shrink(grains_db, CELL_GRAINS))))
-    fine_power += np.float32(least_db**2 / 10)
-    middle_power += np.float32(least_db**2 / 10)
-    structure = 0.5 * np.log2((broad_power + 1e-9) / np.maximum(_around(middle_power), least_db**2))
-    patchiness = 0.5 * (np.log2(_around(middle_power)) - _around(np.log2(middle_power)))
+    pyramid = [grains_db]
+    while len(pyramid) < 4:
+        pyramid.append(shrink(pyramid[-1], 2))
+    details = [level - around(level) for level in pyramid[:2]]
+    details += [_beyond_edges(pyramid[2]), _without_stripes(_beyond_edges(pyramid[3]))]
+    powers = [shrink(detail**2, CELL_GRAINS >> octave) + least_db**2 / 100 for octave, detail in enumerate(details)]
+    fine, middle, _, broad = (around(power) for power in powers)
+    # Independent speckle halves with each octave, and resampled speckle hardly falls over the first.
+    independence = np.clip(-0.5 * np.log2(middle / fine) - 0.3, 0, 0.8)
+    structure = 0.5 * np.log2(broad / np.maximum(middle * 4 ** (-0.6 * independence), least_db**2))
+    patchiness = 0.5 * (np.log2(middle) - around(np.log2(powers[1])))
 
     if co is not None and cross is not None:
-        coherence = shrink(fine[co] * fine[cross], CELL_GRAINS) / np.sqrt(fine_power[co] * fine_power[cross])
-        coherence += shrink(middle[co] * middle[cross], CELL_GRAINS // 2) / np.sqrt(
-            middle_power[co] * middle_power[cross]
+        first, second, third = (
+            around(shrink(detail[co] * detail[cross], CELL_GRAINS >> octave) / np.sqrt(power[co] * power[cross]))
+            for octave, (detail, power) in enumerate(zip(details[:3], powers, strict=False))
         )
-        evidence = 2.5 * COHERENCE(np.abs(_around(coherence / 2))) + 2 * CROSS_STRUCTURE(structure[cross])
-        return evidence + 0.5 * CO_STRUCTURE(structure[co]) + 0.5 * PATCHINESS(patchiness[co])
+        cross_structure = CROSS_STRUCTURE(structure[cross])
+        broad_coherence = np.minimum(BROAD_COHERENCE(np.abs(third)), cross_structure)
+        evidence = 2.4 * np.maximum(FINE_COHERENCE(np.abs(first + second) / 2), broad_coherence) + 1.8 * cross_structure
+        evidence += 0.5 * (1 + CROSS_EXCESS(structure[cross] - structure[co]))
+        return evidence + 0.6 * CO_STRUCTURE(structure[co]) + 0.6 * PATCHINESS(patchiness[co])
     if cross is not None:
         return 3.5 * CROSS_STRUCTURE(structure[cross]) + PATCHINESS(patchiness[cross])
     return 2 * CO_STRUCTURE(structure[0]) + 1.5 * PATCHINESS(patchiness[0])
 
 
-def _detail(values: Floats) -> Floats:
-    return values - _around(values)
+def _beyond_edges(values: Floats) -> Floats:
+    """Departures from the 3 x 3 median, which follows a long edge: the water beside the ice must stay smooth."""
+    filled = np.nan_to_num(np.where(np.isfinite(values), values, around(values)))
+    return values - ndimage.median_filter(filled, (1, 3, 3), mode="nearest")
 
 
-def _around(values: Floats) -> Floats:
+def _without_stripes(detail: Floats) -> Floats:
+    """Subswath seams run down the columns and scalloping along the rows; neither is the surface's doing."""
+    valid = np.isfinite(detail)
+    for axis in (-1, -2):
+        sums, counts = (
+            ndimage.uniform_filter1d(layer, STRIPE_CELLS, axis, mode="constant")
+            for layer in (np.where(valid, detail, 0), valid.astype(np.float32))
+        )
+        detail = detail - sums / np.maximum(counts, 0.5)
+    return detail
+
+
+def around(values: Floats) -> Floats:
     """The mean of the finite values among each 3 x 3 of the last two axes."""
 
     def sums(layer: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile, shrink
-from floeline.algorithms.naming._roughness import CELL_GRAINS, grain_pixels, roughness
+from floeline.algorithms.naming._roughness import CELL_GRAINS, around, grain_pixels, roughness
 from floeline.algorithms.segmentation._region_features import is_cross_polarised, least_power, power_db
 from floeline.algorithms.segmentation._region_range import range_axis
 
@@ -18,7 +18,9 @@ PLAUSIBLE_DB = (-50.0, 5.0)
 """A scene whose median lies outside is not sigma0 of the sea, whatever it claims."""
 MAP_SIDE = 200
 NEAR_CELLS, WIDE_CELLS = 2.5, 10.0
+SHORE_WEIGHT = 0.2
 EDGE_LAG = 3
+SEAM_PIXELS, SEAM_DB = 9, 2.5
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def survey(sample: Sample) -> Survey:
 
     contact, step_db, noise_db, speckle_db = _edges(patches, least, classes)
     purity, rough, rough_map, map_pixels = _rough_places(
-        sample, patches, least, classes, co, cross, least_db=0.25 if calibrated else 0.03
+        sample, patches, least, classes, co, cross, least_db=0.45 if calibrated else 0.03
     )
     return Survey(
         co=co,
@@ -146,6 +148,7 @@ def _edges(patches: list[tuple[Tile, Codes]], least: Floats, classes: int) -> tu
             rows, columns = np.nonzero((before == last) & (last != first) & (first == after))
             step = values[:, rows, columns] - values[:, rows, columns + 3 * lag]
             usable = np.isfinite(step[0]) & (np.maximum(before, after)[rows, columns] != MASKED)
+            step[:, _on_seam(columns, step[0], len(labels))] = 0
             pair = (before[rows, columns].astype(np.intp) * classes + after[rows, columns])[usable]
             contact += np.bincount(pair, minlength=classes**2)
             steps += [np.bincount(pair, band[usable], classes**2) for band in step]
@@ -162,6 +165,12 @@ def _edges(patches: list[tuple[Tile, Codes]], least: Floats, classes: int) -> tu
     return both_ways, step_db, noise_db, speckle_db
 
 
+def _on_seam(columns: NDArray[np.intp], co_step_db: Floats, rows: int) -> NDArray[np.bool_]:
+    """Steps that line up across the rows and hardly show in the first band are errors of the noise tables."""
+    crowd = ndimage.uniform_filter1d(np.bincount(columns, minlength=1).astype(float), SEAM_PIXELS, mode="constant")
+    return (crowd[columns] * SEAM_PIXELS > 0.25 * EDGE_LAG * rows) & (np.abs(co_step_db) < SEAM_DB)
+
+
 def _rough_places(
     sample: Sample,
     patches: list[tuple[Tile, Codes]],
@@ -172,12 +181,14 @@ def _rough_places(
     least_db: float,
 ) -> tuple[Doubles, Doubles, Floats, int]:
     """`purity`, `roughness`, `roughness_map` and `map_pixels`."""
-    grain = grain_pixels(sample)
+    fullest = max(patches, key=lambda pair: np.count_nonzero(pair[1] != MASKED), default=None)
+    grain = 1 if fullest is None else grain_pixels(sample, _unfiltered_db(fullest[0], least))
     cell = grain * CELL_GRAINS
     map_pixels = cell * -(-max(sample.shape) // (cell * MAP_SIDE))
     shape = (classes, *(-(-size // map_pixels) for size in sample.shape))
     weight, total = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    filled = np.zeros(classes)
+    anywhere = np.zeros((2, *shape[1:]), np.float32)
+    filled, area = np.zeros(classes), np.full(classes, 1e-9)
     for patch, segment in patches:
         evidence = roughness(_unfiltered_db(patch, least, grain), co, cross, least_db)
         labels = np.minimum(segment[::grain, ::grain], classes).astype(np.int32)
@@ -185,12 +196,16 @@ def _rough_places(
         index = labels * evidence.size + (rows[:, None] * evidence.shape[1] + columns)
         counts = np.bincount(index.ravel(), minlength=(classes + 1) * evidence.size)
         cover = counts.reshape(classes + 1, *evidence.shape)[:classes] / CELL_GRAINS**2
+        area += cover.sum((1, 2))
         filled += (cover**2 / np.maximum(cover.sum(0), 1e-9)).sum((1, 2))
         rows, columns = (
             (start + cell * np.arange(size)) // map_pixels
             for start, size in zip(patch.origin, evidence.shape, strict=True)
         )
         where = (slice(None), rows[:, None], columns)
+        np.add.at(anywhere, where, np.stack([cover.sum(0) * evidence, cover.sum(0)]).astype(np.float32))
+        # An edge roughens the cells on both sides, so a class is judged by its interior as far as it has one.
+        cover *= SHORE_WEIGHT + around(around(cover)) ** 4
         np.add.at(weight, where, cover.astype(np.float32))
         np.add.at(total, where, (cover * evidence).astype(np.float32))
 
@@ -206,5 +221,6 @@ def _rough_places(
     gap = np.sqrt(np.prod(sample.shape) / len(sample.patches)) if len(sample.patches) > 1 else 0
     wide = pooled(max(WIDE_CELLS * cell, 0.6 * gap) / map_pixels, overall[:, None, None], 0.003)
     near = pooled(max(NEAR_CELLS * cell, 0.3 * gap) / map_pixels, wide, 0.05)
-    blend = 0.3 * near + 0.55 * wide + 0.15 * overall[:, None, None]
-    return filled / mass, overall, blend.astype(np.float32), map_pixels
+    sums, weights = ndimage.gaussian_filter(anywhere, max(0.6 * WIDE_CELLS * cell, 0.4 * gap) / map_pixels, axes=(1, 2))
+    blend = 0.3 * near + 0.4 * wide + 0.1 * overall[:, None, None] + 0.2 * sums / (weights + 1e-6)
+    return filled / area, overall, blend.astype(np.float32), map_pixels

@@ -16,7 +16,7 @@ Doubles = NDArray[np.float64]
 
 NEPERS_PER_DB = float(np.log(10) / 10)
 SPARE_CLASSES = 3
-LEAST_GAIN = 0.012
+LEAST_GAIN = 0.007
 """Nats a point that one more class must earn however many points there are, since no real surface is Gaussian."""
 POOLING = 0.01
 """The share of all points whose worth the common covariance has in each class. It keeps rare classes compact."""

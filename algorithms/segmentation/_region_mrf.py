@@ -160,11 +160,11 @@ def _blurred(points: Points, noise_residue_db: float, rng: np.random.Generator) 
 def _trends(points: Points, bands: int, sample: Sample, angular: bool) -> Trends:
     """Bounds on the slopes. Without them one steep class could bridge ice on one side and water on the other."""
     usual, steepest, flattest = np.zeros((3, len(points.values)))
+    cross = np.array([is_cross_polarised(sample.bands, band) for band in range(bands)])
     if angular:
-        cross = np.array([is_cross_polarised(sample.bands, band) for band in range(bands)])
         usual[:bands], steepest[:bands] = np.where(cross, -0.1, -0.3), np.where(cross, -0.4, -1.2)
         flattest[:bands] = 0.05
     else:
         low, high = np.quantile(points.values[:bands], [0.01, 0.99], axis=1)
-        steepest[:bands], flattest[:bands] = -1.5 * (high - low), 0.25 * (high - low)
+        steepest[:bands], flattest[:bands] = np.where(cross, -0.4, -1.3) * (high - low), 0.1 * (high - low)
     return Trends(usual, steepest, flattest)

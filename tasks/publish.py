@@ -1,6 +1,7 @@
 """The publish stage: files for people and GIS, attached to a dataset that holds the concentration."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from floeline.tasks.products.rasters import Raster, write_cogs, write_layers
 from floeline.tasks.products.vectors import write_geopackage
 from floeline.tasks.writer import Writer
 
-VERSION = 1
+VERSION = 2
 
 _CONCENTRATION = "ice concentration; 254 is land"
 
@@ -50,6 +51,9 @@ def write_products(job: Job, writer: Writer) -> None:
         else:
             writer.place(grid)
         for layer, found in features.load(job.done["classify"]).items():
+            if layer == "ice_polygons":
+                # The file's name has no date, and a chart without one cannot be told to be stale.
+                found = replace(found, fields={**found.fields, "DATE": np.full(len(found), time and time[:10], object)})
             files.append(folder / f"{layer}.gpkg")
             write_geopackage(files[-1], layer, found, grid, {"time": time} if time else {})
         for file in files:

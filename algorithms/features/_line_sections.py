@@ -68,7 +68,12 @@ def sections(image: Floats, points: Doubles, sign: int, scale: int) -> tuple[Dou
         return np.empty((0, 2)), np.empty(0), np.empty(0), np.empty(0)
     shift, width = (np.interp(index, clear, values[clear]) for values in ((right - left) / 2, right + left))
     shift = _steadied(shift)
-    return line[index] + across[index] * shift[:, None], index - float(_OVERSHOOT), width * scale / 2, depth[index]
+    return (
+        line[index] + across[index] * shift[:, None],
+        index.astype(float) - _OVERSHOOT,
+        width * scale / 2,
+        depth[index],
+    )
 
 
 def _overshot(depth: Doubles) -> int:

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._tile import Floats
 from floeline.algorithms.features._line_filter import ACROSS, ALONG, CLUTTER_BLOCK, DIRECTION_BITS, STEPS_PER_DB, Shorts
+from floeline.algorithms.features._line_sections import Doubles
 
-Doubles = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 SEED = 1.5
@@ -32,7 +32,8 @@ def trace(response: Shorts, clutter_db: Floats, bank: Mask, least_evidence: floa
     seeds = seeds[np.argsort(-strength, kind="stable")]
 
     taken, path = np.zeros(response.shape, np.bool_), np.empty((2 * _LONGEST + 1, 3))
-    lines, done = [], 0
+    lines: list[Doubles] = []
+    done = 0
     while True:
         done, first, last = _next_line(response, clutter, bank, taken, path, seeds, done, least_evidence)
         if first == last:
@@ -74,7 +75,7 @@ def _next_line(
     return len(seeds), 0, 0
 
 
-@njit(nogil=True, cache=True, error_model="numpy", no_cpython_wrapper=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def _score(response: Shorts, clutter: Floats, bank: Mask, row: int, column: int) -> float:
     """Contrast in units of the clutter; nothing where a flank is water."""
     angle = response[row, column] & DIRECTION_BITS
@@ -84,7 +85,7 @@ def _score(response: Shorts, clutter: Floats, bank: Mask, row: int, column: int)
     return 0.0
 
 
-@njit(nogil=True, cache=True, error_model="numpy", no_cpython_wrapper=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def _follow(response: Shorts, clutter: Floats, bank: Mask, taken: Mask, path: Doubles, way: int) -> tuple[int, float]:
     """Walk from the middle of `path` one way, along the crest. Gives the steps worth keeping, and their evidence."""
     row, column = path[_LONGEST, 0], path[_LONGEST, 1]

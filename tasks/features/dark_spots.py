@@ -1,9 +1,11 @@
 """Each dark spot as a polygon with its measures. Pixels that touch, if only at a corner, are one spot."""
 
 import threading
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from floeline.algorithms._surface import Surface
 from floeline.algorithms.features._spots import SUMS, SURROUND_PIXELS, spot_measures, spot_sums
@@ -29,7 +31,7 @@ def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> F
     spots = _joined(np.concatenate(map_threads(lambda window: _outlines(surface, window), windows, threads)))
     tree = shapely.STRtree(spots)
 
-    def add_up(core: Window) -> tuple[np.ndarray, Doubles]:
+    def add_up(core: Window) -> tuple[NDArray[np.intp], Doubles]:
         rows, columns = window = widened(core, SURROUND_PIXELS, shape)
         near = tree.query(shapely.box(columns.start, rows.start, columns.stop, rows.stop))
         if not len(near):
@@ -69,8 +71,8 @@ def _outlines(surface: Layer, core: Window) -> Geometries:
     y, x = (
         side.start - pad[0] + 0.5 + np.arange(size) for side, pad, size in zip(core, frame, dark.shape, strict=True)
     )
-    points, offsets = contourpy.contour_generator(x, y, dark.view(np.uint8), fill_type="OuterOffset").filled(_LEVEL, 2)
-    rings = (np.split(xy, starts[1:-1]) for xy, starts in zip(points, offsets, strict=True))
+    filled: Any = contourpy.contour_generator(x, y, dark.view(np.uint8), fill_type="OuterOffset").filled(_LEVEL, 2)
+    rings = (np.split(xy, starts[1:-1]) for xy, starts in zip(*filled, strict=True))
     return np.array([shapely.Polygon(shell, holes) for shell, *holes in rings], object)
 
 

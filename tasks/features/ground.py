@@ -20,7 +20,7 @@ def densified(geometry: Geometries, grid: Grid) -> Geometries:
     """With vertices so close that what is straight between them in the scene is straight on the ground too."""
     step = _STRAIGHT_PIXELS
     if grid.crs is not None and CRS(grid.crs).is_geographic:
-        step = min(step, _STRAIGHT_DEG / np.hypot(*grid.transform[:2]))
+        step = min(step, _STRAIGHT_DEG / np.hypot(grid.transform[0], grid.transform[1]))
     return shapely.segmentize(geometry, step)
 
 

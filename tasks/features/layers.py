@@ -40,8 +40,9 @@ class Features:
 
 
 def save(writer: "Writer", name: str, features: Features) -> None:
+    # JSON has no NaN, the one value that is unequal to itself.
     fields = {
-        field: {"dtype": values.dtype.str, "values": np.where(values == values, values, None).tolist()}
+        field: {"dtype": values.dtype.str, "values": [value if value == value else None for value in values.tolist()]}
         for field, values in features.fields.items()
     }
     layer = {"wkb": shapely.to_wkb(features.geometry, hex=True).tolist(), "fields": fields}

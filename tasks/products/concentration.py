@@ -1,5 +1,7 @@
 """Ice concentration on a map grid of one kilometre."""
 
+import math
+
 import numpy as np
 
 from floeline.algorithms._tile import Codes
@@ -11,8 +13,13 @@ from floeline.tasks.products.geocode import Geocoder, geocode, map_crs, north_up
 
 
 def gridded_concentration(surface: Layer, grid: Grid, threads: int) -> tuple[Codes, Grid]:
-    """Every pixel of a located scene counts once, in the cell that its centre falls in."""
-    cells = north_up(grid, CELL_M, map_crs(grid))
+    """Every pixel of a located scene counts once, in the cell that its centre falls in.
+
+    Pixels larger than a kilometre get cells of as many whole kilometres as they need.
+    """
+    pixel_m = grid.spacing_m or 0
+    cell_m = CELL_M * max(1, math.ceil(0.9 * pixel_m / CELL_M))
+    cells = north_up(grid, cell_m, map_crs(grid))
     cell_under = Geocoder(cells, grid)
 
     def count(window: Window) -> tuple[Window, Counts]:
@@ -29,7 +36,7 @@ def gridded_concentration(surface: Layer, grid: Grid, threads: int) -> tuple[Cod
     for part, counts in map_threads(count, windows_of(grid.shape), threads):
         total[part] += counts
     percent = concentration(total)
-    if (grid.spacing_m or 0) > CELL_M / 2:
+    if pixel_m > cell_m / 2:
         # Pixels this large leave cells without a centre in them.
         empty = ~total.any(-1)
         under = geocode(surface, grid, cells, 255)[empty]

@@ -13,6 +13,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from floeline.tasks.errors import InputError
 from floeline.tasks.features.windows import SIDE, Layer, Window, windows_of
 from floeline.tasks.grid import Doubles, Grid
 
@@ -23,6 +24,7 @@ _SPLIT = 4
 """A cell of the mesh that bends is cut into this many each way."""
 _TOLERANCE_PIXELS = 0.1
 _FAR = 1e7
+_FARTHEST_M = 1e8
 
 
 def map_crs(grid: Grid) -> str:
@@ -41,7 +43,10 @@ def north_up(grid: Grid, spacing: float, crs: str | None = None) -> Grid:
     Its corners are whole multiples of `spacing`, so the grids of different scenes line up.
     """
     crs = crs or grid.metric_crs
-    left, bottom, right, top = np.round(np.array(shapely.bounds(grid.outline(crs))) / spacing, 6)
+    bounds = shapely.bounds(grid.outline(crs))
+    if not np.isfinite(bounds).all() or np.abs(bounds).max() > _FARTHEST_M:
+        raise InputError(f"the scene spans too much of the Earth to be drawn in {crs}: check its georeferencing")
+    left, bottom, right, top = np.round(bounds / spacing, 6)
     left, bottom, right, top = np.floor(left), np.floor(bottom), np.ceil(right), np.ceil(top)
     shape = (max(1, int(top - bottom)), max(1, int(right - left)))
     return Grid(shape, crs, (spacing, 0.0, float(left * spacing), 0.0, -spacing, float(top * spacing)))

@@ -5,6 +5,7 @@ import rasterio
 import shapely
 
 from floeline.tasks.colours import SURFACE_COLOURS
+from floeline.tasks.formats.charts.read import read_chart
 from floeline.tasks.grid import LONLAT, Grid
 from tests.tasks.features.maps import measured, polar_grid, published, swath_grid
 
@@ -81,7 +82,7 @@ def test_all_products_of_a_swath_fall_in_the_same_place(tmp_path, longitude, lat
     assert lead.distance(shapely.Point(grid.to_map(103, 300))) < 60
 
 
-@pytest.mark.parametrize("spacing", [80, 1500])
+@pytest.mark.parametrize("spacing", [80, 1000, 1500])
 def test_concentration_is_the_share_of_ice_in_each_square_kilometre(tmp_path, spacing):
     surface = 3 * (np.random.default_rng(0).random((50, 75)) < np.linspace(0, 1, 75)).astype(np.uint8)
     with rasterio.open(
@@ -126,5 +127,22 @@ def test_a_lon_lat_raster_that_goes_round_the_pole(tmp_path):
     _, _, wkb, fields = pyogrio.raw.read(published(measured(tmp_path, surface, grid))["ice_polygons"])
     polygons = shapely.from_wkb(wkb)
     assert shapely.is_valid(polygons).all()
-    assert sorted(fields[-1]) == pytest.approx(np.pi * 22.34**2 * np.array([1, 3]), rel=0.005)
-    assert shapely.area(polygons) / 1e6 == pytest.approx(fields[-1] * 0.97**2, rel=0.01)
+    assert sorted(fields[-2]) == pytest.approx(np.pi * 22.34**2 * np.array([1, 3]), rel=0.005)
+    assert shapely.area(polygons) / 1e6 == pytest.approx(fields[-2] * 0.97**2, rel=0.01)
+
+
+def test_the_ice_polygons_are_read_back_as_a_dated_chart(tmp_path):
+    surface = coast_and_pack()
+    surface[120:250:3, 150:] = 0
+    chart = read_chart(published(measured(tmp_path, surface, swath_grid(SHAPE, 180, 73)))["ice_polygons"])
+    assert str(chart.date) == "2024-03-01"
+    assert {polygon.kind for polygon in chart.polygons} == {"ice", "water", "land", "no_data"}
+    assert (70, 70) in [polygon.concentration for polygon in chart.polygons]
+    assert not chart.warnings
+
+
+def test_coarse_pixels_get_no_finer_cells(tmp_path):
+    grid = polar_grid(SHAPE, 12_500, -2.5e6, 2e6)
+    with rasterio.open(published(measured(tmp_path, coast_and_pack(), grid))["concentration"]) as file:
+        assert file.res == (12_000, 12_000)
+        assert np.mean(file.read(1)[40:-2, 2:-2] == 255) == 0

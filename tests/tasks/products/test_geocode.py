@@ -46,3 +46,15 @@ def test_only_a_projection_in_true_metres_is_kept():
     assert map_crs(polar_grid(SHAPE, left=2e6, top=1.5e6, crs="EPSG:5041")) == "EPSG:5041"
     assert map_crs(polar_grid(SHAPE, top=1.2e7, crs="EPSG:3857")) == "EPSG:3413"
     assert map_crs(Grid(SHAPE, "EPSG:4326", (0.005, 0, 10, 0, -0.001, -70))) == "EPSG:3976"
+
+
+def test_a_control_point_on_a_hill_bends_only_its_own_surroundings(monkeypatch):
+    source = swath_grid((900, 1000), -20, 78)
+    source.lattice.xy[2, 3] += 600
+    target = north_up(source, 100)
+    asked, to_pixel = [], Grid.to_pixel
+    monkeypatch.setattr(Grid, "to_pixel", lambda grid, x, *rest: asked.append(np.size(x)) or to_pixel(grid, x, *rest))
+    found = np.array([geocode(index + 0.5, source, target, np.nan) for index in np.indices(source.shape)])
+    assert sum(asked) < found.size / 50
+    rows, columns = np.indices(target.shape)[:, ::5, ::3] + 0.5
+    assert np.nanmax(np.abs(found[:, ::5, ::3] - source.to_pixel(*target.to_map(rows, columns)))) < 0.75

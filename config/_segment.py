@@ -32,7 +32,7 @@ class _Segmenter(Section):
     sweeps: int = Field(40, ge=2, le=1000, description="mrf, fpm: sweeps of the annealing.")
     filament_weight: float = Field(0.75, ge=0, le=10, description="fpm: more keeps more filaments, and more noise.")
     merge_level: float = Field(
-        2.0, ge=0, le=100, description="watershed: regions merge under this many times the contrast that noise makes."
+        1.0, ge=0, le=100, description="watershed: regions merge under this many times the contrast that noise makes."
     )
     threshold_window: int = Field(
         64, ge=16, le=8192, description="local_threshold: side of the windows that thresholds are found in, in pixels."

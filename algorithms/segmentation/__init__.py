@@ -139,7 +139,7 @@ def fpm(
     return (layers["segment"], layers["filament"]) if return_filaments else layers["segment"]
 
 
-def watershed(intensity: ArrayLike, classes: int = 2, *, domain: _Domain = "auto", merge_level: float = 2.0) -> _Labels:
+def watershed(intensity: ArrayLike, classes: int = 2, *, domain: _Domain = "auto", merge_level: float = 1.0) -> _Labels:
     """Watershed regions of the gradient, merged, then clustered by their means. "auto" is dB here.
 
     Neighbours merge while their contrast is under `merge_level` times that of a boundary made by noise.

@@ -13,13 +13,12 @@ import numpy as np
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms.segmentation._checks import check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     Domain,
     Doubles,
     Scale,
     centre_facts,
-    check_classes,
-    check_smoothness,
     count_exceeded,
     midpoints,
     natural_domain,
@@ -65,7 +64,7 @@ class Contours:
 
 def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", smoothness: float = 4.0) -> Contours:
     check_classes(classes)
-    check_smoothness(smoothness)
+    check_range("smoothness", smoothness, 0, 100)
     scale = Scale.spanning(sorted_values(sample), natural_domain(sample, domain))
     grey = scale.grey(mosaic(sample))
     valid = ~np.isnan(grey)

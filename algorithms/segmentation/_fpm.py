@@ -9,6 +9,7 @@ import numpy as np
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile
 from floeline.algorithms.segmentation import _mrf
+from floeline.algorithms.segmentation._checks import check_range
 from floeline.algorithms.segmentation._filaments import WEAKEST, Evidence, Sites, sweep_sites
 from floeline.algorithms.segmentation._gibbs import Step, gumbel_table, schedule, sweep
 from floeline.algorithms.segmentation._histogram import Domain, Scale, sorted_values, stride_for
@@ -67,8 +68,7 @@ def fit(
     sweeps: int = _mrf.SWEEPS,
     filament_weight: float = 0.75,
 ) -> FilamentField:
-    if not 0 <= filament_weight <= 10:
-        raise ValueError(f"filament_weight must be from 0 to 10, not {filament_weight}")
+    check_range("filament_weight", filament_weight, 0, 10)
     field = _mrf.fit(
         sample, classes=classes, seed=seed, energy=energy, domain=domain, smoothness=smoothness, sweeps=sweeps
     )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from floeline.algorithms._tile import Sample
-from floeline.algorithms.segmentation._histogram import Domain, Thresholds, check_classes, histogram, nearest_centre
+from floeline.algorithms.segmentation._checks import check_classes
+from floeline.algorithms.segmentation._histogram import Domain, Thresholds, histogram, nearest_centre
 from floeline.algorithms.segmentation._kmeans import MOST_ROUNDS, centres
 
 NEEDS: tuple[str, ...] = ()

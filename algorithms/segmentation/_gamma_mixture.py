@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from floeline.algorithms._tile import Sample
-from floeline.algorithms.segmentation._histogram import Doubles, Thresholds, check_classes, histogram, nearest_centre
+from floeline.algorithms.segmentation._checks import check_classes
+from floeline.algorithms.segmentation._histogram import Doubles, Thresholds, histogram, nearest_centre
 from floeline.algorithms.segmentation._kmeans import centres
 from floeline.algorithms.segmentation._mixture import Components, fit_mixture
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats
-from floeline.algorithms.segmentation._histogram import check_smoothness
+from floeline.algorithms.segmentation._checks import MOST_SEED, check_range
 
 NOISE_PERIOD = 2**14
 MOST_SWEEPS = 1000
@@ -55,11 +55,9 @@ def schedule(sweeps: int, seed: int, beta: float, features: int, variable: bool)
 
     Before t = 20 the weight is so high that context counts for nothing, and by t = 100 the field has frozen.
     """
-    if not 2 <= sweeps <= MOST_SWEEPS:
-        raise ValueError(f"sweeps must be from 2 to {MOST_SWEEPS}, not {sweeps}")
-    if not 0 <= seed < 2**31:
-        raise ValueError(f"seed must be from 0 to 2**31 - 1, not {seed}")
-    check_smoothness(beta)
+    check_range("sweeps", sweeps, 2, MOST_SWEEPS, whole=True)
+    check_range("seed", seed, 0, MOST_SEED, whole=True)
+    check_range("smoothness", beta, 0, 100)
     return [
         Step(variable * 80 * 0.9**t + 1 / features, float(beta), 0.95**t, int(seed) * MOST_SWEEPS + index)
         for index, t in enumerate(np.linspace(20, 100, sweeps).tolist())

@@ -1,7 +1,7 @@
 """The grey levels of a scene's first band, and models that label a pixel by its value alone."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,33 +9,18 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms.segmentation._checks import MOST_CLASSES, check_choice
 
 Domain = Literal["auto", "intensity", "amplitude", "db"]
 Doubles = NDArray[np.float64]
 
 DOMAINS = ("intensity", "amplitude", "db")
-MOST_CLASSES = 32
 MOST_VALUES = 2**18
 LEVELS = 1024
 FEW_LEVELS = 256
 """For the steps that compare every level with every other."""
 TAIL = 5e-4
 """The share of pixels clipped at each end, so that a few ships or dead pixels cannot claim a class."""
-
-
-def check_classes(classes: int) -> None:
-    if not 1 <= classes <= MOST_CLASSES or classes != int(classes):
-        raise ValueError(f"classes must be a whole number from 1 to {MOST_CLASSES}, not {classes}")
-
-
-def check_smoothness(smoothness: float) -> None:
-    if not 0 <= smoothness <= 100:
-        raise ValueError(f"smoothness must be from 0 to 100, not {smoothness}")
-
-
-def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 def valid_patches(sample: Sample) -> list[Tile]:
@@ -145,7 +130,13 @@ class Histogram:
 def histogram(sample: Sample, domain: str, levels: int = LEVELS) -> Histogram:
     values = sorted_values(sample)
     scale = Scale.spanning(values, natural_domain(sample, domain))
-    return Histogram.of(scale.grey(values), scale, levels=levels)
+    grey = scale.grey(values)
+    # Read as dB, a picture's brightest speckle looks like point targets, which the filters leave standing.
+    fence = 1.5 * float(grey[len(grey) * 49 // 50])
+    if not sample.calibrated and 0 < fence < 1 and len(np.unique(grey)) > MOST_CLASSES:
+        scale = replace(scale, high=float(scale.intensity(np.array(fence))))
+        grey = scale.grey(values)
+    return Histogram.of(grey, scale, levels=levels)
 
 
 def midpoints(values: Doubles) -> Doubles:

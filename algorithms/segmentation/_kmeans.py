@@ -5,23 +5,25 @@ from typing import get_args
 import numpy as np
 
 from floeline.algorithms._tile import Sample
+from floeline.algorithms.segmentation._checks import MOST_SEED, check_choice, check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     FEW_LEVELS,
     Domain,
     Doubles,
     Histogram,
     Thresholds,
-    check_choice,
-    check_classes,
     histogram,
     midpoints,
     nearest_centre,
     valid_patches,
 )
+from floeline.algorithms.segmentation._otsu import class_means
 from floeline.algorithms.segmentation._texture_space import Features, TextureCentres, TextureScale, texture_centres
 
 NEEDS: tuple[str, ...] = ()
 MOST_ROUNDS = 500
+WORST_SCATTER = 3
+"""Times the least possible. Spending a centre on a rare class, and not on halving a Gaussian, costs at most 2.75."""
 
 
 def seeds(levels: Histogram, classes: int) -> Doubles:
@@ -43,8 +45,18 @@ def seeds(levels: Histogram, classes: int) -> Doubles:
 
 
 def centres(levels: Histogram, classes: int) -> Doubles:
-    """Lloyd's iteration. There are fewer centres than `classes` only if there are fewer levels."""
-    found = seeds(levels, classes)
+    """There are fewer centres than `classes` only if there are fewer levels."""
+    seeded = _lloyd(levels, seeds(levels, classes))
+    best = _lloyd(levels, class_means(Histogram.of(levels.grey, levels.scale, levels.counts, FEW_LEVELS), classes))
+    # A seed on stray bright pixels can leave two large classes with one centre between them.
+    return best if _scatter(levels, seeded) > WORST_SCATTER * _scatter(levels, best) else seeded
+
+
+def _scatter(levels: Histogram, found: Doubles) -> float:
+    return float(levels.counts @ np.square(levels.grey - found[:, None]).min(axis=0))
+
+
+def _lloyd(levels: Histogram, found: Doubles) -> Doubles:
     counts = np.concatenate([[0], np.cumsum(levels.counts)])
     sums = np.concatenate([[0], np.cumsum(levels.counts * levels.grey)])
     for _ in range(MOST_ROUNDS):
@@ -67,6 +79,7 @@ def fit(
     texture_window: int = 7,
 ) -> Thresholds | TextureCentres:
     check_classes(classes)
+    check_range("seed", seed, 0, MOST_SEED, whole=True)
     check_choice("features", features, get_args(Features))
     if features == "texture":
         patches = valid_patches(sample)

@@ -105,7 +105,7 @@ def _log_likelihood(values: Doubles, member: Codes, energy: str, domain: str) ->
 
 def gamma_offset(scale: Scale, noise_floor: float) -> float:
     """What to add to grey on an intensity scale to get the power that speckle multiplies, in the scale's unit."""
-    return (scale.low + noise_floor) / (scale.high - scale.low)
+    return max(scale.low + noise_floor, 0) / (scale.high - scale.low)
 
 
 @kernel

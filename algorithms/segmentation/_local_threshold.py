@@ -10,11 +10,11 @@ from scipy import ndimage
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms.segmentation._checks import check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     Domain,
     Scale,
     centre_facts,
-    check_classes,
     histogram,
     midpoints,
 )
@@ -77,8 +77,7 @@ def _surface(local: NDArray[np.float64], known: NDArray[np.bool_], overall: floa
 
 def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", threshold_window: int = 64) -> Surfaces:
     check_classes(classes)
-    if threshold_window < 2 * LEAST_STRIDE:
-        raise ValueError(f"threshold_window must be at least {2 * LEAST_STRIDE} pixels, not {threshold_window}")
+    check_range("threshold_window", threshold_window, 2 * LEAST_STRIDE, 8192, whole=True)
     levels = histogram(sample, domain, LEVELS)
     means = class_means(levels, classes)
     overall = midpoints(means)

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms.segmentation._checks import check_choice, check_classes
 from floeline.algorithms.segmentation._gibbs import Step, gumbel_table, rimmed, schedule, sweep
 from floeline.algorithms.segmentation._histogram import (
     Domain,
     Scale,
     centre_facts,
-    check_choice,
-    check_classes,
     sorted_values,
     valid_patches,
 )

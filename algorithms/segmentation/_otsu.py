@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._tile import Sample
+from floeline.algorithms.segmentation._checks import check_classes
 from floeline.algorithms.segmentation._histogram import (
     Domain,
     Doubles,
     Histogram,
     Thresholds,
-    check_classes,
     histogram,
     nearest_centre,
 )

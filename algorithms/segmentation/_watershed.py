@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms.segmentation._checks import check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     FEW_LEVELS,
     Domain,
@@ -17,7 +18,6 @@ from floeline.algorithms.segmentation._histogram import (
     Histogram,
     Scale,
     centre_facts,
-    check_classes,
     count_exceeded,
     midpoints,
     natural_domain,
@@ -115,10 +115,9 @@ class RegionClasses:
         return {"segment": np.asarray(paint(regions.pixels, labels[regions.member], MASKED), np.uint8)}
 
 
-def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", merge_level: float = 2.0) -> RegionClasses:
+def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", merge_level: float = 1.0) -> RegionClasses:
     check_classes(classes)
-    if not 0 <= merge_level <= 100:
-        raise ValueError(f"merge_level must be from 0 to 100, not {merge_level}")
+    check_range("merge_level", merge_level, 0, 100)
     # Speckle is as strong in dark regions as in bright ones only in decibels, and one limit has to serve both.
     scale = Scale.spanning(sorted_values(sample), natural_domain(sample, "db" if domain == "auto" else domain))
     grey = scale.grey(mosaic(sample))

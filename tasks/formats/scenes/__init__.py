@@ -11,7 +11,7 @@ from pathlib import Path
 from floeline.config._ingest import IngestSettings
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
-from floeline.tasks.formats import limits, sources
+from floeline.tasks.formats import access, limits, sources, zips
 from floeline.tasks.formats.dates import time_in_name
 from floeline.tasks.formats.scenes.assemble import assemble
 from floeline.tasks.formats.scenes.bands import select
@@ -37,7 +37,7 @@ def open_scene(url: str, settings: IngestSettings) -> Iterator[Scene]:
     url = product_url(url)
     with ExitStack() as resources:
         path = resources.enter_context(sources.unpacked(resources.enter_context(sources.fetched(url))))
-        with faults_of(sources.name_of(url)):
+        with faults_of(access.name_of(url)):
             reader, source = find(Source(str(path), resources, settings.bands))
             scene = assemble(reader.read(source), settings, source.name if source.head else "the scene")
         yield scene
@@ -48,9 +48,9 @@ def scene_fingerprint(url: str) -> str:
     url = product_url(url)
     if not urls.is_remote(url):
         _refuse_before_hashing(url)
-    telling = any(named_by_file(sources.name_of(url), count) for count in range(1, 5))
+    telling = any(named_by_file(access.name_of(url), count) for count in range(1, 5))
     # Names inside a folder or a zip are part of its content, and its own name is never used.
-    if not telling or sources.is_folder(url) or sources.is_zip(url):
+    if not telling or access.is_folder(url) or zips.is_zip(url):
         return sources.fingerprint(url)
     with sources.fetched(url) as path:
         content, named = sources.fingerprint(path), _bands_named_by_file(path)
@@ -63,15 +63,15 @@ def peek(url: str) -> tuple[datetime | None, Grid | None]:
     time, grid = None, None
     with suppress(InputError), _metadata(url) as product:
         time, grid = product.time, product.grid if product.grid.located else None
-    return time or time_in_name(sources.name_of(url)), grid
+    return time or time_in_name(access.name_of(url)), grid
 
 
 @contextmanager
 def _metadata(url: str) -> Iterator[Product]:
-    with ExitStack() as resources, faults_of(sources.name_of(url)):
+    with ExitStack() as resources, faults_of(access.name_of(url)):
         source = Source(url, resources)
-        if source.head and sources.is_zip(url):
-            url = str(resources.enter_context(sources.unzipped(url, _METADATA.fullmatch)))
+        if source.head and zips.is_zip(url):
+            url = str(resources.enter_context(zips.unzipped(url, _METADATA.fullmatch)))
         elif urls.is_remote(url) and (source.has(*_HEADERS) or url.lower().endswith(".dim")):
             url = str(resources.enter_context(sources.fetched(url, _METADATA.fullmatch)))
         reader, source = find(Source(url, resources, metadata_only=True))
@@ -80,12 +80,12 @@ def _metadata(url: str) -> Iterator[Product]:
 
 def _refuse_before_hashing(url: str) -> None:
     """Hashing a whole archive, or a file of any size, would take long only to end in a refusal."""
-    if sources.is_folder(url):
-        if sources.names_in(url):
-            with ExitStack() as resources, faults_of(sources.name_of(url)):
+    if access.is_folder(url):
+        if access.names_in(url):
+            with ExitStack() as resources, faults_of(access.name_of(url)):
                 find(Source(url, resources, metadata_only=True))
     else:
-        limits.check_bytes(sources.name_of(url), Path(url).stat().st_size, limits.UNPACKED_BYTES)
+        limits.check_bytes(access.name_of(url), Path(url).stat().st_size, limits.UNPACKED_BYTES)
 
 
 def _bands_named_by_file(path: Path) -> list[tuple[str, int]] | None:

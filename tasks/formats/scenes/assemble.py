@@ -174,6 +174,6 @@ def _to_sigma0(layer: Layer, product: Product) -> Table | None:
         if quantity in layer.name.lower():
             if angle := product.incidence_deg:
                 product.notes.append(f"{layer.name} is turned into sigma0 with the incidence angle")
-                return Table(angle.lines, 1 / factor(np.radians(angle.values)))
+                return Table(angle.lines, (1 / factor(np.radians(angle.values))).astype(np.float32))
             product.warnings.append(f"{layer.name} stands in for sigma0, since the file has no incidence angle")
     return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
-from floeline.tasks.formats import sources
+from floeline.tasks.formats import access, sources
 from floeline.tasks.formats.dates import time_in_name
 from floeline.tasks.formats.scenes.bands import as_grey
 from floeline.tasks.formats.scenes.layout import FILE_ENDINGS, PICTURE_ENDINGS
@@ -60,7 +60,7 @@ def read(source: Source) -> Product:
 
 def _images(source: Source) -> list[str]:
     """The files that matter: those named for a polarisation or the incidence angle, if any is, and no previews."""
-    names = [name for name in source.entries if not name.startswith(".") and not sources.is_clutter(name)]
+    names = [name for name in source.entries if not name.startswith(".") and not access.is_clutter(name)]
     lower = {name.lower() for name in names}
     images = [
         name

@@ -84,5 +84,8 @@ def _tie_points(source: Source, header: Fields, name: str) -> tuple[Doubles, Dou
                     info.number(f"OFFSET_{axis}") + info.number(f"STEP_{axis}") * np.arange(size)
                     for axis, size in zip("YX", image.shape, strict=True)
                 )
-                return rows, columns, image.read(0, 0, image.shape[0]).astype(float)
+                values = image.read(0, 0, image.shape[0])
+                if not np.isfinite(values).all():
+                    raise InputError(f"{image.name} is damaged: some of its tie points are not numbers")
+                return rows, columns, values.astype(float)
     return None

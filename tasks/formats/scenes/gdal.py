@@ -118,7 +118,7 @@ class Image:
                 yield dataset.read(window=Window(0, top, width, min(step, height - top))).swapaxes(0, 1)
 
     def _open(self, options: dict[str, str]) -> Any:
-        if not urls.is_remote(self._source.url):
+        if (self.folder / "image.img").exists():
             return rasterio.open(self.folder / "image.img", driver=self.driver, **options)
 
         def opener(name: str, mode: str = "rb") -> Any:
@@ -147,6 +147,11 @@ class Image:
                     (self.folder / name).symlink_to(url)
                 except OSError:
                     shutil.copyfile(url, self.folder / name)
+            elif name == "image.img" and self.driver == "ENVI":
+                # Only metadata is ever read from a URL, and all of it is in the header.
+                system, path = urls.filesystem(url)
+                with (self.folder / name).open("wb") as blank:
+                    blank.truncate(system.size(path))
             elif name not in ("image.img", "image.img.msk"):
                 (self.folder / name).write_bytes(urls.read(url))
 

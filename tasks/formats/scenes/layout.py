@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
-from floeline.tasks.formats import sources
+from floeline.tasks.formats import access, sources, zips
 from floeline.tasks.formats.scenes.polarisations import ALL, role_of, words
 from floeline.tasks.formats.scenes.refusals import CHART_ENDINGS
 
@@ -21,7 +21,7 @@ _LONGEST_NAME_BYTES = 200
 def product_url(url: str) -> str:
     """The URL of the whole product, given that of its main file, of its header or of its data folder."""
     url = urls.absolute(url)
-    name = sources.name_of(url).lower()
+    name = access.name_of(url).lower()
     folder = url.rpartition("/")[0]
     if name in _MARKERS and folder:
         return folder.rpartition("/")[0] if urls.basename(folder).lower() == "metadata" else folder
@@ -36,7 +36,7 @@ def product_url(url: str) -> str:
 def scene_name(url: str) -> str:
     """The file's or the product's name without its ending, safe as one component of a path."""
     url = urls.absolute(url)
-    name = sources.name_of(product_url(url) if sources.name_of(url).lower() in _MARKERS else url)
+    name = access.name_of(product_url(url) if access.name_of(url).lower() in _MARKERS else url)
     while name.lower().endswith(_ENDINGS):
         name = name.rpartition(".")[0]
     name = "".join(letter if letter.isprintable() and letter not in '<>:"/\\|?*' else "_" for letter in name)
@@ -46,11 +46,11 @@ def scene_name(url: str) -> str:
 def is_scene(url: str) -> bool:
     """Whether a file or folder is meant as a scene, though it may be corrupt. No pixels are read."""
     url = urls.absolute(url)
-    name = sources.name_of(url).lower()
-    if name.startswith((".", "~")) or name.endswith(_PARTIAL) or sources.is_clutter(name):
+    name = access.name_of(url).lower()
+    if name.startswith((".", "~")) or name.endswith(_PARTIAL) or access.is_clutter(name):
         return False
     try:
-        if sources.is_folder(url):
+        if access.is_folder(url):
             return name.endswith((".safe", ".zarr")) or (product_url(url) == url and _is_product_folder(url))
         if name.endswith(".zip"):
             return _is_zipped_scene(url)
@@ -62,7 +62,7 @@ def is_scene(url: str) -> bool:
 
 
 def _is_product_folder(url: str) -> bool:
-    names = [name.lower() for name in sources.names_in(url) if not sources.is_clutter(name)]
+    names = [name.lower() for name in access.names_in(url) if not access.is_clutter(name)]
     if _MARKERS & set(names) or {"annotation", "measurement"} <= set(names) or {"metadata", "imagery"} <= set(names):
         return True
     return not any(name.endswith((".safe", ".zip", ".zarr")) for name in names) and _are_bands(names)
@@ -80,9 +80,9 @@ def _are_bands(names: Sequence[str]) -> bool:
 
 def _is_zipped_scene(url: str) -> bool:
     try:
-        names = [name.lower() for name in sources.zip_names(url)]
+        names = [name.lower() for name in zips.zip_names(url)]
     except InputError:
-        return not _CHART_NAME.search(sources.name_of(url))
+        return not _CHART_NAME.search(access.name_of(url))
     if any(urls.basename(name) in _MARKERS for name in names):
         return True
     if any(name.endswith(CHART_ENDINGS) for name in names):

@@ -1,6 +1,7 @@
 """Grids from the georeferencing that files come with, which is sometimes of no use."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,7 +55,12 @@ def node_indices(size: int, count: int = _NODES) -> NDArray[np.intp]:
 
 
 def lattice_grid(
-    shape: tuple[int, int], rows: Doubles, columns: Doubles, longitude: Doubles, latitude: Doubles, warnings: list[str]
+    shape: tuple[int, int],
+    rows: NDArray[Any],
+    columns: NDArray[Any],
+    longitude: Doubles,
+    latitude: Doubles,
+    warnings: list[str],
 ) -> Grid:
     """From the places where some rows and columns cross, of which some may be fill values."""
     row, column = np.meshgrid(rows, columns, indexing="ij")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.tasks.errors import InputError
-from floeline.tasks.formats import sources
+from floeline.tasks.formats import access
 from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Band, Table
 
@@ -40,20 +40,20 @@ class Source:
 
     @property
     def name(self) -> str:
-        return sources.name_of(self.url)
+        return access.name_of(self.url)
 
     @cached_property
     def head(self) -> bytes:
         """The first bytes of a file, and none for a folder."""
-        if sources.is_folder(self.url):
+        if access.is_folder(self.url):
             return b""
-        with sources.opened(self.url) as file:
+        with access.opened(self.url) as file:
             return file.read(2048)
 
     @cached_property
     def entries(self) -> list[str]:
         """The names in a folder, and none for a file."""
-        return sources.names_in(self.url) if sources.is_folder(self.url) else []
+        return access.names_in(self.url) if access.is_folder(self.url) else []
 
     def has(self, *names: str) -> bool:
         """Whether this is a folder with any of these lower-case names in it, in any case."""
@@ -66,7 +66,7 @@ class Source:
         return self.opened[key]
 
     def open(self) -> IO[bytes]:
-        return self.resources.enter_context(sources.opened(self.url, seekable=True))
+        return self.resources.enter_context(access.opened(self.url, seekable=True))
 
 
 @dataclass(frozen=True, eq=False)

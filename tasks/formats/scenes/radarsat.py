@@ -157,11 +157,13 @@ def _incidence(files: _Files, pole: str, width: int) -> Table | None:
 
     def listed() -> Doubles | None:
         table = files.table("incidenceAngleFileName", pole=pole)
-        return table and _across(table, "angles", "pixelFirstAnglesValue", width)
+        return _across(table, "angles", "pixelFirstAnglesValue", width) if table else None
 
     def from_gains() -> Doubles | None:
         beta, sigma = files.gains(pole, _BETA), files.gains(pole, _SIGMA)
-        return beta and sigma and np.degrees(np.arcsin(np.minimum(_gain(beta, width) / _gain(sigma, width), 1)))
+        if beta is None or sigma is None:
+            return None
+        return np.degrees(np.arcsin(np.minimum(_gain(beta, width) / _gain(sigma, width), 1)))
 
     def from_edges() -> Doubles | None:
         near = files.header.number("incAngNearRng" if files.constellation else "incidenceAngleNearRange")

@@ -97,8 +97,8 @@ def _grid(image: Image, dataset: Any, warnings: list[str]) -> Grid:
         return affine_grid(image.shape, crs.to_wkt(), tuple(dataset.transform)[:6], warnings)
     if points:
         rows, columns, x, y = np.array([(point.row, point.col, point.x, point.y) for point in points]).T
-        if points_crs or crs:
-            return point_grid(image.shape, rows, columns, x, y, warnings, (points_crs or crs).to_wkt())
+        if system := points_crs or crs:
+            return point_grid(image.shape, rows, columns, x, y, warnings, system.to_wkt())
         if np.abs(y).max() <= 90 and np.abs(x).max() <= 360:
             warnings.append("the control points name no coordinate system: taken as longitude and latitude")
             return point_grid(image.shape, rows, columns, x, y, warnings, LONLAT)

@@ -3,7 +3,7 @@
 import re
 
 from floeline.tasks.errors import InputError
-from floeline.tasks.formats import sources
+from floeline.tasks.formats import access, sources
 from floeline.tasks.formats.scenes.product import Source
 
 CHART_ENDINGS = (".shp", ".shx", ".dbf", ".gpkg", ".geojson", ".gml", ".kml", ".e00")
@@ -38,7 +38,7 @@ def refuse_known(source: Source) -> None:
 
 
 def unknown(source: Source) -> InputError:
-    names = list(sources.files_under(source.url)) if source.entries else [source.name]
+    names = list(access.files_under(source.url)) if source.entries else [source.name]
     if any(name.lower().endswith(CHART_ENDINGS) for name in names):
         return InputError(f"{source.name} is {_CHART}")
     for pattern, what in _SIGNATURES.items():

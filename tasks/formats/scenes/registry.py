@@ -6,7 +6,7 @@ from types import ModuleType
 
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
-from floeline.tasks.formats import sources
+from floeline.tasks.formats import access
 from floeline.tasks.formats.scenes.product import Source
 from floeline.tasks.formats.scenes.refusals import refuse_known, unknown
 
@@ -45,8 +45,8 @@ def _scenes(source: Source, depth: int) -> list[tuple[ModuleType, Source]]:
     reader = reader_of(source)
     if reader and not _is_loose(reader):
         return [(reader, source)]
-    names = [name for name in source.entries if depth and not name.startswith(".") and not sources.is_clutter(name)]
-    folders = filter(sources.is_folder, (urls.join(source.url, name) for name in names))
+    names = [name for name in source.entries if depth and not name.startswith(".") and not access.is_clutter(name)]
+    folders = filter(access.is_folder, (urls.join(source.url, name) for name in names))
     below = [scene for url in folders for scene in _scenes(replace(source, url=url), depth - 1)]
     # Loose images beside or below a scene are its previews and parts.
     products = [scene for scene in below if not _is_loose(scene[0])]

@@ -13,8 +13,9 @@ FILL_VALUES = (-9999.0, -99999.0, -32768.0, -32767.0)
 """No data in any unit, tagged or not."""
 HUGE = 1e30
 """Fill values of floats are often the largest that the type can hold."""
-_BORDER_VALUES = (-999.0, -99.0, -100.0, 9999.0, 32767.0, 65535.0)
+_BORDER_VALUES = (9999.0, 32767.0, 65535.0)
 """No data where they form a border."""
+_LOWEST_DB = -60
 _WHOLE_PIXELS = 1 << 20
 _STRIPS, _STRIP_LINES, _SEARCH_LINES = 9, 8, 256
 
@@ -39,7 +40,10 @@ class Sample:
                 rest = (known(layer, top, min(top + _SEARCH_LINES, height)) for top in range(0, height, _SEARCH_LINES))
                 strips[1:1] = [next((strip for strip in rest if np.nan_to_num(strip).any()), strips[0])]
         numbers = np.concatenate(strips, dtype=np.float64)
-        fills = tuple(value for value in _BORDER_VALUES if _is_fill(numbers, value))
+        # The dB of a tiny constant, put in place of zero, can be any very low number.
+        lowest = float(np.fmin.reduce(numbers, axis=None))
+        candidates = {*_BORDER_VALUES, lowest} if lowest < _LOWEST_DB else _BORDER_VALUES
+        fills = tuple(value for value in sorted(candidates) if _is_fill(numbers, value))
         numbers[np.isin(numbers, fills)] = np.nan
         return cls(layer, numbers, fills)
 
@@ -86,8 +90,8 @@ def _edges(image: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def _is_fill(numbers: NDArray[np.float64], value: float) -> bool:
-    """Whether a value lines an edge and stands apart from the data, as clipped data would not."""
+    """Whether a value lines an edge, or is negative and common, and stands apart as clipped data would not."""
     equal = numbers == value
-    if max(edge.mean() for edge in _edges(equal)) < 0.1:
+    if max(edge.mean() for edge in _edges(equal)) < 0.1 and not (value < 0 and equal.mean() > 1e-3):
         return False
-    return bool(equal.sum() > 10 * (np.abs(numbers[~equal] - value) < 0.1 * abs(value)).sum())
+    return bool(equal.sum() > 10 * max(1, (np.abs(numbers[~equal] - value) < 0.1 * abs(value)).sum()))

@@ -70,7 +70,7 @@ def readings(samples: Mapping[str, Sample], setting: str, product: Product) -> d
             "the scene is a picture of unknown scaling, so it is uncalibrated: set ingest.units if its values are"
             " amplitude or intensity"
         )
-    elif samples[first].median > (0 if units[first] == "db" else 1):
+    elif samples[first].median > (10 * np.log10(_BRIGHTEST_MEDIAN) if units[first] == "db" else _BRIGHTEST_MEDIAN):
         product.warnings.append("the values are too high to be sigma0 of sea or ice, so the scene is uncalibrated")
     return found
 

@@ -111,7 +111,7 @@ def test_eight_bits_are_a_picture_unless_told(tmp_path):
 @pytest.mark.parametrize(
     ("encoding", "fill", "tagged"),
     [
-        *(("dB", fill, False) for fill in (np.nan, -np.inf, 0, -9999, -999, -3.4028235e38)),
+        *(("dB", fill, False) for fill in (np.nan, -np.inf, 0, -9999, -999, -100.00001, -3.4028235e38)),
         *(("power", fill, False) for fill in (0, -9999, 9.96921e36)),
         *(("dB x 100", fill, False) for fill in (0, -9999, -32768)),
         ("dB", -77.7, True),
@@ -131,6 +131,23 @@ def test_no_data_in_every_spelling(tmp_path, border, encoding, fill, tagged):
         write_image(tmp_path / "a.tif", pixels, tags=options.get("tags"), attributes=attributes, nodata=nodata)
     )
     assert_allclose(db(scene.sigma0), np.where(BORDERS[border], np.nan, DB), atol=0.051)
+
+
+@pytest.mark.parametrize("fill", [0, -999, -9999])
+def test_an_untagged_island_in_db(tmp_path, fill):
+    island = np.hypot(LINE - 40, PIXEL - 50) < 9
+    scene = read(write_image(tmp_path / "a.tif", np.where(island, fill, DB[0])))
+    assert_array_equal(np.isnan(scene.sigma0[0]), island)
+
+
+def test_db_clipped_at_its_lowest_value_is_data(tmp_path):
+    assert np.isfinite(
+        read(write_image(tmp_path / "a.tif", np.round(DB[0] * 100).clip(-2000).astype("i2"))).sigma0
+    ).all()
+
+
+def test_normalised_values_are_called_uncalibrated(tmp_path):
+    assert "uncalibrated" in read(write_image(tmp_path / "a.tif", (DB[0] + 14) / 4)).doubts
 
 
 def test_zero_is_data_in_db_and_in_pictures_that_have_no_border_of_it(tmp_path):

@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from floeline.tasks import urls
@@ -60,11 +61,11 @@ def _search(path: Path, names: list[str], zips: int) -> Iterator[_Found]:
             yield from ((layer, names) for layer in known.read(path))
         except InputError as error:
             raise InputError(f"in {path.name}, {error}" if len(names) > 1 else str(error)) from None
-    elif zips and sources.is_zip(str(path)):
-        with sources.unpacked(path) as folder:
-            yield from _search(folder, names, zips - 1)
     else:
-        raise InputError(f"{path.name if len(names) > 1 else 'it'} is no {_titles()} file")
+        with sources.unpacked(path) if zips else nullcontext(path) as folder:
+            if folder == path:
+                raise InputError(f"{path.name if len(names) > 1 else 'it'} is no {_titles()} file")
+            yield from _search(folder, names, zips - 1)
 
 
 def _titles() -> str:

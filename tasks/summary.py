@@ -24,11 +24,11 @@ def summarise(job: Job, name: str, outcomes: Mapping[str, Outcome], error: str |
     time = scene_time(job)
     warnings = [warning for stage in attrs.values() for warning in stage["warnings"]]
     validation = attrs.get("validate", {}).get("validation")
-    if validation is not None:
+    if validation is not None or classify.get("guided"):
         from floeline.tasks.validation.dates import chart_age
 
         age, late = chart_age(job, time)
-        validation, warnings = validation | age, warnings + late
+        validation, warnings = validation and validation | age, warnings + late
     sea = {code: count for code, count in classify.get("pixels", {}).items() if int(code) < Surface.LAND}
     return {
         "format_version": FORMAT_VERSION,

@@ -9,7 +9,7 @@ class DarkSpotOptions(Section):
     """The keys of `segment` that `dark_spot` reads; null means the method's own value."""
 
     spot_contrast_db: float | None = Field(
-        None, ge=0.1, le=7, description="About how far under the sea a dark spot must lie; thin ones need twice this."
+        None, ge=0.1, le=7, description="How far under the sea a dark spot lies: thin ones need more, broad less."
     )
     spot_significance: float | None = Field(
         None, ge=0, le=100, description="By how many deviations of the sea's own clutter a dark spot must stand out."

@@ -22,19 +22,20 @@ NEEDS: tuple[str, ...] = ()
 # Gaussian sigmas in pixels, and the multiple of the contrast setting that a core needs at each: a small spot must be
 # deeper than a broad one.
 _SCALES = (1, 3, 6)
-_CONTRASTS = (2.0, 1.25, 0.8)
+_CONTRASTS = (1.4, 1.1, 0.7)
 _REACH = 12
 _EDGE_SHARE = 0.5
 # What lies within this multiple of the contrast setting is sea: the level follows it, and no spot takes it in.
-_SEA_TOLERANCE = 0.5
+_SEA_TOLERANCE = 0.45
 # A ship, or a pixel under the noise floor, counts for no more than this.
 _DEEPEST_DB = 15.0
 
 _LEAST_CELL, _MOST_CELLS = 8, 512
 _USUAL_SPACING_M = 50.0
-# The deviation of speckle at 4.4 looks, as in a Sentinel-1 IW product: the only yardstick for a picture's greys.
-_PICTURE_SPECKLE_DB = 2.2
-_PICTURE_GAINS = (0.4, 2.0)
+# A picture comes as nominal decibels above this black. Its sea is taken to be among its brighter parts.
+_PICTURE_BLACK_DB = -30.0
+_PICTURE_SEA_QUANTILE = 0.9
+_LEAST_PICTURE_GAIN = 0.4
 # A small picture was probably cut out round a spot, which may fill nearly all of it.
 _CROP_QUANTILE = 0.97
 _MEDIAN_STEP_PER_DEVIATION = 0.954
@@ -76,14 +77,13 @@ class DarkSpots:
 def fit(
     sample: Sample, *, spot_contrast_db: float = 2.0, spot_significance: float = 4.5, spot_window_km: float = 30.0
 ) -> DarkSpots:
-    contrast_db = spot_contrast_db * (1 if sample.calibrated else _picture_gain(sample.looks[0]))
-    tolerance_db = _SEA_TOLERANCE * contrast_db
-
     block = -(-max(_LEAST_CELL, -(-max(sample.shape) // _MOST_CELLS)) // sample.step)
-    cell = block * sample.step
+    cell, cells_db = block * sample.step, shrink(_decibels(sample.overview), block)
+    contrast_db = spot_contrast_db * (1 if sample.calibrated else _picture_gain(cells_db))
+    tolerance_db = _SEA_TOLERANCE * contrast_db
     window = 1000 * spot_window_km / (sample.spacing_m or _USUAL_SPACING_M)
     quantile = 0.5 if sample.calibrated or max(sample.shape) > window else _CROP_QUANTILE
-    sea = sea_level(shrink(_decibels(sample.overview), block), cell, window / cell, quantile, tolerance_db)
+    sea = sea_level(cells_db, cell, window / cell, quantile, tolerance_db)
 
     depths = zip(*(_depths(patch, sea) for patch in sample.patches), strict=True)
     needed = (
@@ -93,10 +93,11 @@ def fit(
     return DarkSpots(sea, tuple(needed), tolerance_db)
 
 
-def _picture_gain(looks: float) -> float:
-    """A picture's nominal decibels for each true one. Its greys are roughly Gaussian, so its power is log-normal."""
-    speckle_db = 10 / np.log(10) * np.sqrt(np.log1p(1 / looks))
-    return float(np.clip(speckle_db / _PICTURE_SPECKLE_DB, *_PICTURE_GAINS))
+def _picture_gain(cells_db: Floats) -> float:
+    """A picture's nominal decibels for each true one, if its greys are amplitudes: 1 dB takes a tenth off the sea's."""
+    known = cells_db[np.isfinite(cells_db)]
+    sea_db = float(np.quantile(known, _PICTURE_SEA_QUANTILE)) if len(known) else _PICTURE_BLACK_DB
+    return max((sea_db - _PICTURE_BLACK_DB) / 10, _LEAST_PICTURE_GAIN)
 
 
 def _decibels(tile: Tile) -> Floats:

@@ -24,7 +24,11 @@ class Fields:
 
     @classmethod
     def of(cls, path: Path) -> "Fields":
-        return cls(parse_xml(path), path.name)
+        root = parse_xml(path)
+        # Searching by plain names is many times faster than by a wildcard for the namespace.
+        for element in root.iter():
+            element.tag = element.tag.rpartition("}")[2]
+        return cls(root, path.name)
 
     @property
     def value(self) -> str:
@@ -34,8 +38,7 @@ class Fields:
         return self.element.get(name, "").strip()
 
     def all(self, path: str) -> list["Fields"]:
-        query = ".//" + "/".join(f"{{*}}{name}" for name in path.split("/"))
-        return [Fields(element, self.file) for element in self.element.iterfind(query)]
+        return [Fields(element, self.file) for element in self.element.iterfind(f".//{path}")]
 
     def text(self, *paths: str) -> str:
         """The text of the first of these that is there, or none."""

@@ -134,7 +134,7 @@ def faults_of(name: str) -> Iterator[None]:
         raise InputError(" ".join(str(error).split())) from None
     except PermissionError:
         raise InputError(f"{name} cannot be read: permission denied") from None
-    except MemoryError:
+    except (MemoryError, ConnectionError, TimeoutError):
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):

@@ -2,17 +2,20 @@
 
 from typing import Any
 
-from prefect import flow, task
-from prefect.cache_policies import NO_CACHE
+from prefect import flow
+from prefect.runtime import flow_run
 
 from floeline.flows._scene import run_scene
 from floeline.tasks import comparison, urls
+from floeline.tasks.formats.scenes import scene_name
 from floeline.tasks.log import say
 
-_deliver = task(comparison.deliver_comparison, name="compare", cache_policy=NO_CACHE, persist_result=False)
+
+def _run_name() -> str:
+    return f"compare {scene_name(flow_run.parameters['scene'])}"
 
 
-@flow(name="compare", persist_result=False)
+@flow(name="compare", flow_run_name=_run_name, persist_result=False)
 def compare_flow(
     scene: str,
     out: str,
@@ -33,4 +36,4 @@ def compare_flow(
     for position, (label, request) in enumerate(requests.items(), 1):
         say(f"run {position} of {len(requests)}: {label}")
         summaries[label] = run_scene(scene, request)
-    return _deliver(folder, requests, summaries)
+    return comparison.deliver_comparison(folder, requests, summaries)

@@ -33,14 +33,14 @@ def requests_for(
 ) -> dict[str, Request]:
     """By label, every preset with every combination of the varied values. Raises SettingsError for a wrong call."""
     choices = _choices(vary)
-    starts = list(dict.fromkeys(presets)) or [None]
+    starts = list(dict.fromkeys(presets or [""]))
     if (count := len(starts) * math.prod(map(len, choices))) < 2:
         raise SettingsError("a comparison needs two runs: repeat --preset, or give --vary SECTION.KEY=A,B")
     if count > _MOST_RUNS:
         raise SettingsError(f"that makes {count} runs, and one comparison holds at most {_MOST_RUNS}")
     requests = {}
     for preset, *varied in itertools.product(starts, *choices):
-        settings = load_settings(preset, config, [*overrides, *varied])
+        settings = load_settings(preset or None, config, [*overrides, *varied])
         requests[" ".join([settings.preset, *varied])] = Request.checked(out, settings, **inputs)
     return requests
 
@@ -114,7 +114,7 @@ def _times(summary: Summary, computed: dict[str, float]) -> dict[str, Any]:
 
     So `seconds` is what the run would take alone. It is unknown if the run failed or any stage was cached before.
     """
-    stages = {}
+    stages: dict[str, dict[str, Any]] = {}
     for name, stage in summary["stages"].items():
         status = "shared" if stage["path"] in computed else stage["status"]
         if status == "computed":

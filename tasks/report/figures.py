@@ -33,8 +33,8 @@ def title_of(name: str) -> str:
 
 def concentration_plot(polygons: Polygons) -> Plot:
     ticks = [(value, str(value)) for value in range(0, 101, 20)]
-    axes = (Axis(f"{source} concentration, %", -5, 105, ticks) for source in ("Chart", "Floeline"))
-    plot = Plot("Floeline's ice concentration against the chart's", *axes, width=400, height=330)
+    x, y = (Axis(f"{source} concentration, %", -5, 105, ticks) for source in ("Chart", "Floeline"))
+    plot = Plot("Floeline's ice concentration against the chart's", x, y, width=400, height=330)
     plot.line([(0, 0), (100, 100)], "var(--muted)", dashed=True)
     shown = sorted(polygons, key=lambda polygon: -polygon["area_km2"])[:_MOST_POINTS]
     for polygon in shown:

@@ -1,31 +1,34 @@
 """Lines and polygons as SVG path data in pixel coordinates, within a fixed number of points."""
 
+import itertools
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
 from floeline.tasks.features.layers import Geometries
 
-_ROUNDS = 4
+_MOST_DOUBLINGS = 2
 
 
 def paths(geometries: Geometries, tolerance: float, most_points: int) -> list[str]:
     """One path each. To fit, they are first drawn more coarsely, and then the last ones are left out."""
-    for _ in range(_ROUNDS):
-        simple = shapely.simplify(geometries, tolerance)
-        points = np.cumsum(shapely.get_num_coordinates(simple))
-        if not len(points) or points[-1] <= most_points:
+    closed = shapely.get_dimensions(geometries) == 2
+    lines, owners = shapely.get_parts(np.where(closed, shapely.boundary(geometries), geometries), return_index=True)
+    if not len(lines):
+        return [""] * len(geometries)
+    for doubling in itertools.count():
+        lines = shapely.simplify(lines, tolerance * 2**doubling, preserve_topology=False)
+        points = np.cumsum(shapely.get_num_coordinates(lines))
+        if points[-1 if doubling < _MOST_DOUBLINGS else 0] <= most_points:
             break
-        geometries, tolerance = simple, 2 * tolerance
-    kept = simple[: max(1, int(np.searchsorted(points, most_points, "right")))]
-    closed = shapely.get_dimensions(kept) == 2
-    lines, owners = shapely.get_parts(np.where(closed, shapely.boundary(kept), kept), return_index=True)
-    xy, line_of = shapely.get_coordinates(lines, return_index=True)
+    kept = int(np.searchsorted(points, most_points, "right"))
+    xy, line_of = shapely.get_coordinates(lines[:kept], return_index=True)
     # Steps between rounded points are short to write, and their errors do not add up.
     tenths = np.round(10 * xy)
     first = np.diff(line_of, prepend=-1) > 0
     steps = (np.where(first[:, None], tenths, np.diff(tenths, axis=0, prepend=0)) / 10).tolist()
-    data = [""] * len(kept)
+    data = [""] * (len(geometries) if kept == len(lines) else owners[kept - 1] + 1)
     starts = np.flatnonzero(first).tolist()
     for start, stop in zip(starts, [*starts[1:], len(steps)], strict=False):
         owner = owners[line_of[start]]

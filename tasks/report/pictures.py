@@ -13,7 +13,7 @@ from floeline.tasks.colours import Colour
 from floeline.tasks.features.windows import Layer, Window, map_threads, windows_of
 
 MOST_SIDE = 1700
-# Four images and five maps at these sizes are 7.7 MB in the page, which leaves room for outlines within 10 MB.
+# Four images and six maps at these sizes are 8.3 MB in the page, which leaves room for outlines within 10 MB.
 IMAGE_BYTES = 850_000
 MAP_BYTES = 470_000
 

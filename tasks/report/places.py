@@ -51,7 +51,8 @@ def chart_polygons(job: Job, step: float) -> tuple[list[MapLayer], list[Place]]:
     order = np.argsort(-shapely.area(parts.shapes), kind="stable")[:_MOST_POLYGONS]
     paths = outlines.paths(parts.shapes[order], 0.3 * step, _POLYGON_POINTS)
     scored = {each["index"]: each for each in attrs["polygons"]}
-    places, fills = [], []
+    places: list[Place] = []
+    fills = []
     for index, shape in zip(parts.indices[order][: len(paths)].tolist(), parts.shapes[order], strict=False):
         polygon, key = chart.polygons[index], f"polygon-{index}"
         place = {"key": key, "layers": ["chart", "chart-concentration"], "box": _box(shape)}
@@ -75,7 +76,7 @@ def _fill(polygon: "ChartPolygon") -> colours.Colour:
 
 
 def _egg_table(polygon: "ChartPolygon", scored: dict[str, Any] | None) -> Place:
-    egg = polygon.egg and polygon.egg.to_json()
+    egg = polygon.egg.to_json() if polygon.egg else None
     if egg is None or scored is None:
         reason = _UNSCORED.get(polygon.kind, "No sea under it" if polygon.concentration else "No concentration")
         return {"egg": egg, "rows": [], "note": f"{reason}: not scored."}
@@ -99,7 +100,7 @@ def dark_spots(spots: Features | None, grid: Grid, step: float) -> tuple[list[Ma
     if not spots:
         return [], []
     paths = outlines.paths(spots.geometry, 0.3 * step, _SPOT_POINTS)
-    places = []
+    places: list[Place] = []
     for index, shape in enumerate(spots.geometry[: min(_MOST_SPOTS, len(paths))]):
         rows = [
             {"title": title, "values": [number(spots.fields[field][index], digits)]}

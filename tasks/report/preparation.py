@@ -167,7 +167,7 @@ def _coloured(
         palette = {code: entry for code, entry in palette.items() if code in (shares or ()) or (codes == code).any()}
     picture = pictures.coloured_map(codes, {code: colour for code, (_, colour) in palette.items()})
     writer.attach(file := f"report-{name}.png", picture)
-    legend = [Entry(text, css(colour), shares and shares[code]) for code, (text, colour) in palette.items()]
+    legend = [Entry(text, css(colour), shares[code] if shares else None) for code, (text, colour) in palette.items()]
     return MapLayer(name, title, facts.pop("group", "map"), list(dict.fromkeys(legend)), picture=file, **facts)
 
 

@@ -40,8 +40,8 @@ function drawEgg(svg, egg) {
     const across = (j) => 66 + pitch * (j - (row.length - 1) / 2);
     row.forEach((text, j) => symbol(text, across(j), [59, 89, 116][i], row.length > 1 ? pitch : 50));
   });
-  if (egg.trace) symbol(egg.trace, 6, 89, 20);
-  if (egg.remainder) symbol(egg.remainder, 126, 89, 20);
+  if (egg.trace) symbol(egg.trace, 3, 89, 20);
+  if (egg.remainder) symbol(egg.remainder, 129, 89, 20);
 }
 
 function inspect(place) {
@@ -55,7 +55,7 @@ function inspect(place) {
   if (!place) return;
   inspector.replaceChildren();
   written(inspector, "h3", place.title);
-  if (place.egg) drawEgg(drawn(inspector, "svg", { class: "egg", viewBox: "-4 0 140 136" }), place.egg);
+  if (place.egg) drawEgg(drawn(inspector, "svg", { class: "egg", viewBox: "-8 0 148 136" }), place.egg);
   const table = written(inspector, "table");
   const head = place.columns ? written(written(table, "thead"), "tr") : null;
   for (const title of place.columns ?? []) written(head, "th", title, "number");

@@ -134,7 +134,7 @@ class SceneMap {
     const power = 10 ** Math.floor(Math.log10(most));
     const length = power * [5, 2, 1].find((factor) => factor * power <= most);
     const metres = length >= 1000 ? `${length / 1000} km` : `${length} m`;
-    this.part("scale").textContent = this.view.spacing_m ? metres : `${length} pixels`;
+    this.part("scale").textContent = this.view.spacing_m ? metres : `${length} px`;
     this.part("scale").style.width = `${length / perScreenPixel}px`;
   }
 

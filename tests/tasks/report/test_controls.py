@@ -52,7 +52,7 @@ def scale_bar(page):
 def test_it_opens_on_the_answer(page, run):
     assert shown_layers(page) == ["despeckled-0", "surface", "chart"]
     assert f"{run['ice_fraction']:.1%}" in page.inner_text(".headline")
-    assert f"{run['validation']['concentration_rmse']:.1f} points RMSE" in page.inner_text(".headline")
+    assert f"{run['validation']['concentration_rmse']:.1f} points\nRMSE" in page.inner_text(".headline")
     assert page.locator(".graticule text").count() >= 2
     for part in (".map", ".headline", ".legend"):
         box = page.locator(part).bounding_box()
@@ -176,4 +176,4 @@ def test_a_click_goes_to_a_dark_spot(browser, tmp_path):
         assert on_screen(page, 157, 55) == pytest.approx(middle, abs=2 * magnification(page))
         assert page.inner_text(".inspector h3") == "Spot 2"
         per_screen_pixel, unit = scale_bar(page)
-        assert (per_screen_pixel * magnification(page), unit) == (pytest.approx(1, rel=0.005), "pixels")
+        assert (per_screen_pixel * magnification(page), unit) == (pytest.approx(1, rel=0.005), "px")

@@ -53,6 +53,13 @@ def test_too_many_points_cost_the_last_lines():
     assert rings_of(paths[0])[0][0] == pytest.approx(lines[0].coords[0], abs=0.06)
 
 
+def test_one_spot_with_countless_holes_fits_too():
+    holes = [shapely.box(x, y, x + 2, y + 2).exterior for x in range(1, 200, 4) for y in range(1, 200, 4)]
+    (path,) = outlines.paths(np.array([shapely.Polygon(shapely.box(0, 0, 204, 204).exterior, holes)]), 0.1, 500)
+    assert sum(map(len, rings_of(path))) <= 500
+    assert shapely.Polygon(rings_of(path)[0]).area == 204**2
+
+
 def test_the_coast_lies_between_land_and_sea():
     (coast,) = outlines.coastline(np.tile(np.arange(10) < 4, (6, 1)), (18, 30))
     assert shapely.get_coordinates(coast)[:, 0] == pytest.approx(12)

@@ -15,7 +15,7 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.job import Job
 from floeline.tasks.land import land_in
 from floeline.tasks.layers import SIGMA0, Window
-from floeline.tasks.scene import Scene, Table
+from floeline.tasks.scene import BRIGHTEST_MEDIAN, Scene, Table
 from floeline.tasks.tiling import map_tiles, shrunk
 from floeline.tasks.writer import Writer
 
@@ -79,7 +79,7 @@ def build(job: Job, writer: Writer) -> None:
         "block": block,
         "bands": names,
         "looks": looks,
-        "calibrated": scene.units != "display",
+        "calibrated": scene.units != "display" and _is_sigma0(patches),
         "spacing_m": grid.spacing_m,
     }
     averaging = f"averaged {block} x {block}; " if block > 1 else ""
@@ -153,6 +153,13 @@ def _implied_floor(patches: list[Floats], width: int) -> Floats:
         negative = np.concatenate([patch[band][patch[band] < 0] for patch in patches])
         floors.append(-1.5 * np.quantile(negative, 0.01) if len(negative) else 0)
     return np.repeat(np.array(floors, np.float32)[:, None], width, 1)
+
+
+def _is_sigma0(patches: list[Floats]) -> bool:
+    """Raw digital numbers and scaled integers pass through the same formula, but come out far too bright."""
+    values = np.concatenate([patch[0, ::2, ::2].ravel() for patch in patches])
+    values = values[np.isfinite(values)]
+    return not values.size or bool(np.median(values) <= BRIGHTEST_MEDIAN)
 
 
 def _looks(band: str, powers: list[NDArray[Any]], writer: Writer) -> float:

@@ -17,6 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 from floeline.tasks.grid import Grid
 
 Units = Literal["db", "intensity", "amplitude", "display"]
+BRIGHTEST_MEDIAN = 0.6
+"""A calibrated scene of sea or ice stays below this, as power and as amplitude."""
 
 
 @dataclass(frozen=True, eq=False)

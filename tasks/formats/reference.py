@@ -15,7 +15,7 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.formats import sources
 from floeline.tasks.formats.scenes.gdal import Image, driver_of
 from floeline.tasks.formats.scenes.product import Source
-from floeline.tasks.formats.scenes.raster import _grid
+from floeline.tasks.formats.scenes.raster import grid_of
 from floeline.tasks.grid import Grid
 
 _SURVEY_SIDE = 2048
@@ -74,7 +74,7 @@ def open_reference(url: str) -> Iterator[ReferenceRaster]:
                 raise InputError(f"the reference {image.name} has {layers} bands; it needs one, or 8-bit RGB")
             names = _names({key.lower(): text for key, text in (file.tags() | file.tags(1)).items()})
             scale = (file.scales[0], file.offsets[0])
-            raster = ReferenceRaster(image, _grid(image, file, []), names, file.nodata, scale, _greys(file))
+            raster = ReferenceRaster(image, grid_of(image, file, []), names, file.nodata, scale, _greys(file))
         yield raster
 
 

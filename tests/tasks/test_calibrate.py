@@ -132,3 +132,11 @@ def test_a_sliver_of_sea_that_the_even_sample_misses_is_still_measured(tmp_path)
     pixels[:, 170:230] = speckled((2000, 60), looks=5)
     scene = write_tiff(tmp_path / "fjord.tif", pixels, compress="deflate")
     assert calibrated(scene, tmp_path, "ingest.units=intensity").attrs["looks"]["HH"] == pytest.approx(5, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("mean", "dtype", "expected"), [(0.05, "f4", True), (400, "f4", False), (400, "u2", False), (90, "u1", False)]
+)
+def test_only_plausible_sigma0_is_called_calibrated(tmp_path, mean, dtype, expected):
+    scene = write_tiff(tmp_path / "scene.tif", speckled((64, 64), looks=30, mean=mean).astype(dtype))
+    assert calibrated(scene, tmp_path).attrs["calibrated"] is expected

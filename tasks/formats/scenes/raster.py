@@ -32,7 +32,7 @@ def read(source: Source) -> Product:
         tags = lower_keys(dataset.tags(ns="ENVI") | dataset.tags())
         product = Product(str(image.driver), Grid(image.shape), _layers(image, dataset, tags), _time(dataset, tags))
         product.colour = list(dataset.colorinterp[:3]) == _RGB
-        product.grid = _grid(image, dataset, product.warnings)
+        product.grid = grid_of(image, dataset, product.warnings)
     if image.driver == "GTiff":
         product.sensor = "GeoTIFF" if product.grid.located else "TIFF"
         if header := snap_header.in_tiff(source):
@@ -90,7 +90,7 @@ def _through_palette(layer: Layer, palette: Mapping[int, tuple[int, ...]], name:
     return Layer(layer.name, np.dtype(np.uint8), grey, valid=None if colours[list(palette), 3].all() else opaque)
 
 
-def _grid(image: Image, dataset: Any, warnings: list[str]) -> Grid:
+def grid_of(image: Image, dataset: Any, warnings: list[str]) -> Grid:
     points, points_crs = dataset.gcps
     crs = dataset.crs or _projection_file(image)
     if crs and not dataset.transform.is_identity:

@@ -10,14 +10,12 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes.polarisations import CROSS, words
 from floeline.tasks.formats.scenes.product import Layer, Product
 from floeline.tasks.formats.scenes.sample import Sample
-from floeline.tasks.scene import Units
+from floeline.tasks.scene import BRIGHTEST_MEDIAN, Units
 
 _SPOKEN = {"db": "dB", "intensity": "linear power", "amplitude": "amplitude", "display": "a picture's grey levels"}
 # The middle of the range of a whole scene's median over sea and ice, and its spread.
 _USUAL_CO_DB, _USUAL_CROSS_DB, _SPREAD_DB = -15.0, -26.0, 4.5
 _ODDS_ON_POWER = 4.0
-_BRIGHTEST_MEDIAN = 0.6
-"""Calibrated sea or ice stays below this, as power and as amplitude."""
 _DARKEST_MEDIAN_DB = -45.0
 
 
@@ -70,7 +68,7 @@ def readings(samples: Mapping[str, Sample], setting: str, product: Product) -> d
             "the scene is a picture of unknown scaling, so it is uncalibrated: set ingest.units if its values are"
             " amplitude or intensity"
         )
-    elif samples[first].median > (10 * np.log10(_BRIGHTEST_MEDIAN) if units[first] == "db" else _BRIGHTEST_MEDIAN):
+    elif samples[first].median > (10 * np.log10(BRIGHTEST_MEDIAN) if units[first] == "db" else BRIGHTEST_MEDIAN):
         product.warnings.append("the values are too high to be sigma0 of sea or ice, so the scene is uncalibrated")
     return found
 
@@ -118,7 +116,7 @@ def _guess(samples: Mapping[str, Sample], product: Product) -> Units:
     if whole and (not (values % 257).any() if sixteen_bits else values.max() <= 255):
         product.notes.append(f"{names}: read as {_SPOKEN['display']}, since the values have only 8 bits")
         return "display"
-    if max(sample.median for sample in samples.values()) > _BRIGHTEST_MEDIAN:
+    if max(sample.median for sample in samples.values()) > BRIGHTEST_MEDIAN:
         amplitude, reason = whole, f"as is usual for {'whole' if whole else 'floating-point'} numbers"
     else:
         misfit = [sum(_misfit(name, sample, power) for name, sample in samples.items()) for power in (1, 2)]

@@ -72,9 +72,12 @@ def slope(survey: Survey, water_slope_db_per_deg: float, follows_trends: bool) -
 
 def edge(survey: Survey) -> Doubles:
     """Wind changes gradually, so a class that rises in a sharp step from a smooth one is ice."""
-    band = _contrast_band(survey)
-    ruler_db = np.sqrt(survey.noise_db[band] * survey.speckle_db[band])
-    sharp = np.clip((survey.step_db[..., band] / ruler_db - 2.2) / 1.3, 0, 1)
+    steps = survey.step_db / np.sqrt(survey.noise_db * survey.speckle_db)
+    rise = steps[..., survey.cross or 0]
+    if survey.co is not None and survey.cross is not None:
+        # Wind moves both bands the same way, so a sharp fall in one with any rise in the other is an edge too.
+        rise = np.maximum(rise, -steps[..., survey.co] * np.clip(2 * rise - 0.5, 0, 1))
+    sharp = np.clip((rise - 2.2) / 1.3, 0, 1)
     smooth = np.clip(0.5 - survey.roughness / 2, 0, 1)
     share = (survey.contact * sharp * smooth).sum(1) / (survey.contact.sum(1) + 20)
     # In the co-pol band the brighter side may as well be rough water, so the step only outweighs being smooth.
@@ -102,13 +105,10 @@ def contrast(survey: Survey, others: Doubles) -> Doubles:
         return evidence
     # Thin and level ice are as dark as water, so darkness counts for less than brightness.
     between = np.interp((level - dark) / (np.average(level, weights=ice) - dark), [0.15, 0.45, 0.9], [-1, 0, 3])
+    between *= np.clip((level - dark) / (2 * speckle_db), 1, 1.6)
     trust = min(1, water.sum() / 0.02) * min(1, ice.sum() / 0.02)
     return trust * between + (1 - trust) * evidence
 
 
 def _degrees(survey: Survey) -> Doubles:
     return survey.position if survey.angular else np.zeros_like(survey.position)
-
-
-def _contrast_band(survey: Survey) -> int:
-    return 0 if survey.cross is None else survey.cross

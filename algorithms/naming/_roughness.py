@@ -51,24 +51,26 @@ def grain_pixels(sample: Sample, patch_db: Floats) -> int:
     return most
 
 
-def roughness(grains_db: Floats, co: int | None, cross: int | None, least_db: float) -> Floats:
-    """Log-odds of ice for each cell of (band, y, x) grains. Fine detail counts as `least_db` where it is less."""
+def roughness(grains_db: Floats, co: int | None, cross: int | None, least_db: Floats) -> Floats:
+    """Log-odds of ice for each cell of (band, y, x) grains. Detail well under a band's `least_db` counts as none."""
+    least = np.square(least_db)[:, None, None]
     pyramid = [grains_db]
     while len(pyramid) < 4:
         pyramid.append(shrink(pyramid[-1], 2))
     details = [level - around(level) for level in pyramid[:2]]
     details += [_beyond_edges(pyramid[2]), _without_stripes(_beyond_edges(pyramid[3]))]
-    powers = [shrink(detail**2, CELL_GRAINS >> octave) + least_db**2 / 100 for octave, detail in enumerate(details)]
+    powers = [shrink(detail**2, CELL_GRAINS >> octave) + least / 100 for octave, detail in enumerate(details)]
     fine, middle, _, broad = (around(power) for power in powers)
     # Independent speckle halves with each octave, and resampled speckle hardly falls over the first.
     independence = np.clip(-0.5 * np.log2(middle / fine) - 0.3, 0, 0.8)
-    structure = 0.5 * np.log2(broad / np.maximum(middle * 4 ** (-0.6 * independence), least_db**2))
+    structure = 0.5 * np.log2(broad / np.maximum(middle * 4 ** (-0.6 * independence), least))
     patchiness = 0.5 * (np.log2(middle) - around(np.log2(powers[1])))
 
     if co is not None and cross is not None:
+        scales = [np.sqrt(np.maximum(power, least / 2)) for power in powers[:3]]
         first, second, third = (
-            around(shrink(detail[co] * detail[cross], CELL_GRAINS >> octave) / np.sqrt(power[co] * power[cross]))
-            for octave, (detail, power) in enumerate(zip(details[:3], powers, strict=False))
+            around(shrink(detail[co] * detail[cross], CELL_GRAINS >> octave) / (scale[co] * scale[cross]))
+            for octave, (detail, scale) in enumerate(zip(details, scales, strict=False))
         )
         cross_structure = CROSS_STRUCTURE(structure[cross])
         broad_coherence = np.minimum(BROAD_COHERENCE(np.abs(third)), cross_structure)

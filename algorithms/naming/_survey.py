@@ -16,6 +16,7 @@ Doubles = NDArray[np.float64]
 
 PLAUSIBLE_DB = (-50.0, 5.0)
 """A scene whose median lies outside is not sigma0 of the sea, whatever it claims."""
+LEAST_DETAIL_DB, USUAL_SPAN_DB = 0.45, 20.0
 MAP_SIDE = 200
 NEAR_CELLS, WIDE_CELLS = 2.5, 10.0
 SHORE_WEIGHT = 0.2
@@ -92,7 +93,7 @@ def survey(sample: Sample) -> Survey:
 
     contact, step_db, noise_db, speckle_db = _edges(patches, least, classes)
     purity, rough, rough_map, map_pixels = _rough_places(
-        sample, patches, least, classes, co, cross, least_db=0.45 if calibrated else 0.03
+        sample, patches, least, classes, co, cross, _least_detail_db(decibels, bool(calibrated))
     )
     return Survey(
         co=co,
@@ -114,6 +115,14 @@ def survey(sample: Sample) -> Survey:
         contact=contact,
         step_db=step_db,
     )
+
+
+def _least_detail_db(decibels: Floats, calibrated: bool) -> Floats:
+    """Where averaging has left little speckle, mere wind streaks would stand out against it."""
+    if calibrated or not decibels.size:
+        return np.full(len(decibels), LEAST_DETAIL_DB, np.float32)
+    span_db = np.ptp(np.quantile(decibels[:, ::7], [0.01, 0.99], axis=1), axis=0)
+    return (LEAST_DETAIL_DB * np.maximum(span_db, 1) / USUAL_SPAN_DB).astype(np.float32)
 
 
 def _pixels(tile: Tile, segment: Codes, position: Floats, stride: int) -> tuple[Codes, Floats, Floats, Floats]:
@@ -178,7 +187,7 @@ def _rough_places(
     classes: int,
     co: int | None,
     cross: int | None,
-    least_db: float,
+    least_db: Floats,
 ) -> tuple[Doubles, Doubles, Floats, int]:
     """`purity`, `roughness`, `roughness_map` and `map_pixels`."""
     fullest = max(patches, key=lambda pair: np.count_nonzero(pair[1] != MASKED), default=None)

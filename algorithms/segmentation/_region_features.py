@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from floeline.algorithms._tile import Floats, Sample, Tile
@@ -16,6 +17,8 @@ TEXTURE_COMPONENTS = 2
 DYNAMIC_RANGE = 1e-3
 """Power under this share of a band's median is raised to it: zero and negative values have no logarithm."""
 LEAST_NOISE_DB = 0.02
+STRAY_DEVIATIONS = 4.5
+MIXED_DEVIATIONS = 3.5
 
 
 class Regions(NamedTuple):
@@ -42,16 +45,23 @@ class Features:
 
     def regions(self, tile: Tile) -> Regions:
         pixels = power_db(tile, self.least_power)
-        gradient = _gradient(pixels, self.noise_db)
+        gradient = _gradient(pixels, 1 / self.noise_db)
         index, count = watershed(gradient)
+        count = _split_strays(index, count, gradient, pixels, 1 / self.noise_db)
         if self.texture_weights is not None and tile.texture is not None:
             pixels = np.concatenate([pixels, np.tensordot(self.texture_weights, np.nan_to_num(tile.texture), 1)])
         area, values = region_means(index, count, pixels)
-        columns = np.broadcast_to(np.arange(index.shape[1], dtype=np.float32), index.shape)
-        _, (position, column) = region_means(index, count, np.stack([self.axis.position(tile), columns]))
+        position, column = _places(index, count, np.ascontiguousarray(self.axis.position(tile), np.float32)) / area
         floor = np.zeros_like(values)
         floor[: len(tile.noise_floor)] = tile.noise_floor[:, np.rint(column).astype(np.intp)]
         return Regions(index, gradient, pixels, area, Points(values, floor, position))
+
+    def mixed(self, regions: Regions) -> NDArray[np.bool_]:
+        """Which regions vary too much within to be one surface."""
+        bands = len(self.noise_db)
+        _, squares = region_means(regions.index, len(regions.area), np.square(regions.pixels[:bands]))
+        variance = (squares - np.square(regions.points.values[:bands])) / np.square(self.noise_db)[:, None]
+        return variance.mean(0) > MIXED_DEVIATIONS**2
 
 
 def is_cross_polarised(bands: Sequence[str], index: int) -> bool:
@@ -61,7 +71,9 @@ def is_cross_polarised(bands: Sequence[str], index: int) -> bool:
 
 
 def power_db(tile: Tile, least_power: Floats) -> Floats:
-    power = np.maximum(tile.filtered + tile.noise_floor[:, None], least_power[:, None, None], dtype=np.float32)
+    power = np.maximum(
+        tile.filtered + tile.noise_floor[:, None], least_power[:, None, None], dtype=np.float32, order="C"
+    )
     np.log(power, out=power)
     power /= NEPERS_PER_DB
     return power
@@ -99,13 +111,83 @@ def _texture_weights(patches: list[Tile]) -> Floats | None:
     return (directions[:, -TEXTURE_COMPONENTS:].T / deviation).astype(np.float32)
 
 
-def _gradient(bands_db: Floats, noise_db: Floats) -> Floats:
-    """The length of the central differences of all bands, in units of their noise; NaN only where a pixel is."""
-    squares: NDArray[np.float32] = bands_db.sum(0) * 0
-    for band, noise in zip(bands_db, noise_db, strict=True):
-        for values, total in ((band, squares), (band.T, squares.T)):
-            step = values[2:] - values[:-2]
-            step /= noise
-            step *= step
-            total[1:-1] += np.fmax(step, 0, out=step)
-    return np.sqrt(squares, out=squares)
+@njit(nogil=True, cache=True)
+def _gradient(bands_db: Floats, scales: Floats) -> Floats:
+    """The length of the central differences of all bands, each times its scale; NaN only where a pixel is."""
+    bands, height, width = bands_db.shape
+    squares = np.zeros((height, width), np.float32)
+    for y in range(height):
+        row = squares[y]
+        for band in range(bands):
+            here, above, below = (
+                bands_db[band, y],
+                bands_db[band, max(y - 1, 0)],
+                bands_db[band, min(y + 1, height - 1)],
+            )
+            for x in range(width):
+                square = ((below[x] - above[x]) * scales[band]) ** 2
+                row[x] += (square if square > 0 else np.float32(0)) + here[x] * np.float32(0)
+            for x in range(width - 2):
+                square = ((here[x + 2] - here[x]) * scales[band]) ** 2
+                row[x + 1] += square if square > 0 else np.float32(0)
+        for x in range(width):
+            row[x] = np.sqrt(row[x])
+    return squares
+
+
+@njit(nogil=True, cache=True)
+def _split_strays(index: Indices, count: int, gradient: Floats, bands_db: Floats, scales: Floats) -> int:
+    """Give a region's pixels that are unlike its lowest one a region of their own, in place; gives the new count.
+
+    A lead under three pixels wide has no basin, and would be lost in its banks. A lone stray is speckle, and one with
+    a neighbour still further off lies on the ramp of an edge; both stay.
+    """
+    bands, height, width = bands_db.shape
+    lowest, seeds = np.full(count, np.inf, np.float32), np.zeros((count, bands), np.float32)
+    for y in range(height):
+        for x in range(width):
+            if index[y, x] >= 0 and gradient[y, x] < lowest[index[y, x]]:
+                lowest[index[y, x]] = gradient[y, x]
+                for band in range(bands):
+                    seeds[index[y, x], band] = bands_db[band, y, x]
+    offshoots = np.full((count, 2), -1, np.int32)
+    for y in range(height):
+        for x in range(width):
+            region = index[y, x]
+            if region < 0:
+                continue
+            square = np.float32(0)
+            for band in range(bands):
+                square += ((bands_db[band, y, x] - seeds[region, band]) * scales[band]) ** 2
+            if square <= STRAY_DEVIATIONS**2:
+                continue
+            alike, ramp = -1, False
+            for row in range(max(y - 1, 0), min(y + 2, height)):
+                for column in range(max(x - 1, 0), min(x + 2, width)):
+                    along = np.float32(0)
+                    for band in range(bands):
+                        seed = seeds[region, band]
+                        along += (
+                            (bands_db[band, row, column] - seed) * (bands_db[band, y, x] - seed) * scales[band] ** 2
+                        )
+                    alike += along > 0.7 * square
+                    ramp |= along > 1.4 * square
+            if alike >= 2 and not ramp:
+                side = int(bands_db[0, y, x] > seeds[region, 0])
+                if offshoots[region, side] < 0:
+                    offshoots[region, side] = count
+                    count += 1
+                index[y, x] = offshoots[region, side]
+    return count
+
+
+@njit(nogil=True, cache=True)
+def _places(index: Indices, count: int, position: Floats) -> Floats:
+    """Each region's sums of position and of column."""
+    sums = np.zeros((2, count))
+    for y in range(index.shape[0]):
+        for x in range(index.shape[1]):
+            if index[y, x] >= 0:
+                sums[0, index[y, x]] += position[y, x]
+                sums[1, index[y, x]] += x
+    return sums.astype(np.float32)

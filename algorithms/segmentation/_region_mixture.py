@@ -18,6 +18,7 @@ NEPERS_PER_DB = float(np.log(10) / 10)
 SPARE_CLASSES = 3
 LEAST_GAIN = 0.007
 """Nats a point that one more class must earn however many points there are, since no real surface is Gaussian."""
+FRINGE_SHARE, FRINGE_DB = 0.02, 1.5
 POOLING = 0.01
 """The share of all points whose worth the common covariance has in each class. It keeps rare classes compact."""
 
@@ -97,9 +98,20 @@ def fit_mixture(
     while len(mixture.share) > (classes or 1):
         mixture, membership, likelihood = _improve(*_joined(mixture, membership), points, trends, 8)
         fits.append((likelihood - price * len(mixture.share), mixture, membership))
-    allowed = [fit for fit in fits if len(fit[1].share) <= (classes or most)]
+    allowed = [fit for fit in fits if len(fit[1].share) <= (classes or most) and (classes or not _has_fringe(fit[1]))]
     _, mixture, membership = max(allowed, key=lambda fit: fit[0])
-    return _improve(mixture, membership, points, trends, 10)[0]
+    mixture, membership, _ = _improve(mixture, membership, points, trends, 10)
+    wins = np.bincount(membership.argmax(0), minlength=len(membership))
+    if classes and (wins < 0.7 * membership.sum(1)).any():
+        # More classes were asked for than the data hold, and some hide inside others: share the points out instead.
+        mixture = _improve(mixture, membership, points, trends, 10, hard=True)[0]
+    return mixture
+
+
+def _has_fringe(mixture: Mixture) -> bool:
+    """Whether a rare class is a mere shade of a larger one, as the filter leaves beside strong edges."""
+    near = (np.abs(mixture.level[:, None] - mixture.level) < FRINGE_DB).all(2)
+    return bool((near & (mixture.share[:, None] < np.minimum(FRINGE_SHARE, mixture.share))).any())
 
 
 def _seeded(points: Points, trends: Trends, count: int, rng: np.random.Generator) -> tuple[Mixture, Floats]:
@@ -140,7 +152,7 @@ def _joined(mixture: Mixture, membership: Floats) -> tuple[Mixture, Floats]:
 
 
 def _improve(
-    mixture: Mixture, membership: Floats, points: Points, trends: Trends, rounds: int
+    mixture: Mixture, membership: Floats, points: Points, trends: Trends, rounds: int, hard: bool = False
 ) -> tuple[Mixture, Floats, float]:
     """Rounds of expectation and maximisation; also gives the mean log-likelihood."""
     expected, signal_share = mixture.expected(points)
@@ -155,7 +167,8 @@ def _improve(
         covariance = (scatter + pooled * scatter.sum(0) / size.sum()) / (size + pooled)[:, None, None]
         mixture = Mixture(size / size.sum(), level, slope, covariance + 1e-4 * np.eye(level.shape[1]))
 
-        costs = mixture.costs_of(residuals) - np.log(mixture.share).astype(np.float32)[:, None]
+        costs = mixture.costs_of(residuals)
+        costs = 100 * costs if hard else costs - np.log(mixture.share).astype(np.float32)[:, None]
         least = costs.min(0)
         # The bound keeps clear of subnormal numbers, which are very slow.
         membership = np.exp(np.maximum(least - costs, -30))

@@ -8,7 +8,7 @@ import numpy as np
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import PATCH, Codes, Floats, Sample, Tile
-from floeline.algorithms.segmentation._region_features import Features, Regions, fit_features, is_cross_polarised
+from floeline.algorithms.segmentation._region_features import Features, fit_features, is_cross_polarised
 from floeline.algorithms.segmentation._region_graph import label_regions
 from floeline.algorithms.segmentation._region_mixture import NEPERS_PER_DB, Mixture, Points, Trends, fit_mixture
 from floeline.algorithms.segmentation._regions import boundaries, paint
@@ -21,8 +21,6 @@ BATCH = 8192
 """Regions whose costs are worked out at once, so that the work stays in the processor's cache."""
 EDGE_QUANTILES = (0.5, 0.8, 0.95)
 LEAST_CONTRAST_DB = 0.15
-STRAY_DEVIATIONS = 3.0
-STRAY_NATS = 5.0
 
 
 @dataclass(frozen=True)
@@ -65,41 +63,7 @@ class RegionModel:
 
         # A region's margin grows with its area, but its pixels' errors are far from independent.
         percent = np.rint(100 - 50 / (1 + margin / (4 * np.sqrt(area)))).astype(np.uint8)
-        segment, confidence = (paint(regions.index, values, MASKED).astype(np.uint8) for values in (labels, percent))
-        self._free_strays(regions, segment, confidence)
-        return {"segment": segment, "confidence": confidence}
-
-    def _free_strays(self, regions: Regions, segment: Codes, confidence: Codes) -> None:
-        """Relabel pixels that are unlike their region: a lead under three pixels wide has no basin of its own."""
-        noise_db = self.features.noise_db
-        distance = np.zeros(segment.shape, np.float32)
-        for pixels, means, noise in zip(regions.pixels, regions.points.values, noise_db, strict=False):
-            distance += np.square((pixels - paint(regions.index, means, np.nan)) / noise)
-        rows, columns = np.nonzero(distance > STRAY_DEVIATIONS**2)
-        points = regions.points.take(regions.index[rows, columns])._replace(values=regions.pixels[:, rows, columns])
-        blur = np.zeros(len(regions.pixels))
-        blur[: len(noise_db)] = noise_db**2
-        costs = self.mixture.costs(points, blur)
-        each = np.arange(len(rows))
-        costs -= costs[segment[rows, columns], each]
-
-        def neighbours(labels: Codes) -> Codes:
-            walled = np.pad(labels, 1, constant_values=MASKED)
-            return np.stack([walled[rows + y, columns + x] for y, x in np.ndindex(3, 3) if (y, x) != (1, 1)])
-
-        # Beside another class a stray is a mixed pixel, and must not start a rim of some third class.
-        around, own = neighbours(segment), segment[rows, columns]
-        offered = np.stack([(around == label).any(0) for label in range(len(costs))])
-        offered[own, each] = False
-        inland = ~offered.any(0)
-        costs = np.where(offered | inland, costs, np.inf)
-        choice = costs.argmin(0).astype(np.uint8)
-        moved = costs[choice, each] < np.where(inland, -STRAY_NATS, 0)
-        trial = segment.copy()
-        trial[rows[moved], columns[moved]] = choice[moved]
-        moved &= (neighbours(trial) == choice).sum(0) >= np.where(inland, 2, 1)
-        segment[rows[moved], columns[moved]] = choice[moved]
-        confidence[rows, columns] = np.minimum(confidence[rows, columns], 70)
+        return {"segment": paint(regions.index, labels, MASKED), "confidence": paint(regions.index, percent, MASKED)}
 
 
 def fit(
@@ -120,7 +84,8 @@ def fit(
     areas, pieces, strengths = [], [], [np.ones(1, np.float32)]
     for patch in patches:
         regions = features.regions(patch)
-        areas.append(regions.area)
+        # Regions that straddle an edge would ask for a class of their own, half-way between two real ones.
+        areas.append(regions.area * np.where(features.mixed(regions), 0.05, 1))
         pieces.append(regions.points)
         strengths.append(boundaries(regions.index, len(regions.area), regions.gradient).strength)
     bands = len(sample.bands)

@@ -3,7 +3,7 @@
 A region map is (y, x) int32, numbered from 0 in the reading order of the regions' lowest pixels, and -1 where masked.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -62,9 +62,9 @@ def merged_boundaries(graph: Boundaries, group: Indices, count: int) -> Boundari
     return Boundaries(*_pooled(np.minimum(one, other), np.maximum(one, other), graph.length, graph.strength, count))
 
 
-def paint(regions: Indices, values: NDArray[np.generic], masked: float) -> NDArray[np.generic]:
+def paint(regions: Indices, values: NDArray[Any], masked: float) -> NDArray[Any]:
     """An image of one value a region."""
-    return np.append(values, np.array(masked, values.dtype))[regions]
+    return np.append(values, np.array(masked, values.dtype)).take(regions, mode="wrap")
 
 
 @njit(nogil=True, cache=True)

@@ -1,0 +1,196 @@
+import inspect
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import rasterio
+
+from floeline.algorithms._simulate import simulate_scene
+from floeline.algorithms._tile import Tile, sample_of
+from floeline.algorithms.naming import _ice
+from floeline.algorithms.naming._registry import Guide
+from floeline.algorithms.segmentation import _region_mrf
+from floeline.config._naming import CueWeights, NamingOptions
+from floeline.config._region import RegionOptions
+from tests.algorithms.naming.seas import Sea, agreement, despeckled, mapped, segmented, simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+
+
+@pytest.fixture(scope="module")
+def swath():
+    sea = simulate(3, size=400)
+    return sea, *segmented(sea)
+
+
+def chart_of(truth, side=50):
+    """Square polygons with their shares in tenths."""
+    rows, columns = np.indices(truth.shape) // side
+    polygon = (rows * (columns.max() + 1) + columns).astype(np.int32)
+    tenths = np.rint([10 * np.bincount(truth[polygon == i], minlength=6) / side**2 for i in np.unique(polygon)])
+    shares = tenths / tenths.sum(1, keepdims=True)
+    return Guide(polygon, np.repeat(1 - shares[:, :1], 2, 1), shares)
+
+
+def plain(levels_db, bands=("HH", "HV"), calibrated=True):
+    """Two surfaces with nothing but speckle; the second is on the right."""
+    truth = np.repeat(np.arange(200)[None] >= 90, 200, 0).astype(int)
+    sigma0 = 10 ** (np.array(levels_db).T[:, truth] / 10) * np.random.default_rng(0).gamma(
+        8, 1 / 8, (len(bands), 200, 200)
+    )
+    return Sea(truth, sigma0, np.zeros((len(bands), 200)), None, bands, calibrated)
+
+
+@pytest.mark.parametrize("wind", [2, 7, 13])
+@pytest.mark.parametrize("water", [0, 0.5, 1])
+def test_calibrated_swaths_are_named_in_any_wind_and_at_any_ice_cover(wind, water):
+    sea = simulate(wind, water=water, wind=wind)
+    assert agreement(mapped(sea), sea.truth) > 0.98
+
+
+@pytest.mark.parametrize("form", [Sea.bare, Sea.picture, lambda sea: replace(sea, bands=("VV", "VH"))])
+def test_with_less_known_about_the_scene(form):
+    sea = form(simulate(1, size=400, wind=5, relief_db=1.2))
+    assert agreement(mapped(sea), sea.truth) > 0.97
+
+
+def test_the_demo_scene():
+    scene = simulate_scene((450, 600))
+    sea = Sea(scene.surface, scene.sigma0, np.zeros((2, 600)), scene.incidence_deg)
+    assert agreement(mapped(sea), sea.truth) > 0.98
+
+
+@pytest.mark.parametrize("calibrated", [True, False])
+@pytest.mark.parametrize(
+    ("levels_db", "bands"),
+    [([(-9, -31), (-14, -23)], ("HH", "HV")), ([(-23, -31), (-14, -23)], ("HH", "HV")), ([(-23,), (-13,)], ("HH",))],
+)
+def test_ice_with_no_texture_is_known_by_its_edge(levels_db, bands, calibrated):
+    sea = plain(levels_db, bands, calibrated)
+    assert agreement(mapped(sea), sea.truth) > 0.99
+
+
+def test_a_noise_seam_in_a_picture_of_water_is_no_ice_edge():
+    assert not mapped(plain([(-15, -31), (-15, -26)], calibrated=False)).any()
+
+
+def test_types_are_given_only_on_calibrated_data_and_are_then_right(swath):
+    sea, tile, sample = swath
+    surface, _ = _ice.fit(sample).name(tile)
+    typed = (surface > 0) & (surface < 5)
+    assert typed.mean() > 0.3
+    assert np.mean(surface[typed] == sea.truth[typed]) > 0.95
+    assert set(np.unique(_ice.fit(replace(sample, calibrated=False)).name(tile)[0])) == {0, 5}
+    assert set(np.unique(_ice.fit(sample, type_certainty=1).name(tile)[0])) == {0, 5}
+
+
+def test_low_confidence_marks_errors(swath):
+    sea, tile, sample = swath
+    surface, confidence = _ice.fit(sample).name(tile)
+    wrong = (surface > 0) != (sea.truth > 0)
+    assert wrong[confidence <= np.quantile(confidence, 0.1)].mean() > 3 * wrong.mean()
+
+
+def test_a_tile_is_named_as_in_the_whole(swath):
+    _, tile, sample = swath
+    naming = _ice.fit(sample)
+    wide = slice(101 - naming.halo, 250 + naming.halo)
+    for part, whole in zip(naming.name(tile.window(wide, wide)), naming.name(tile), strict=True):
+        assert np.array_equal(part[naming.halo : -naming.halo, naming.halo : -naming.halo], whole[101:250, 101:250])
+
+
+@pytest.mark.parametrize("stages", [[0, 1, 2, 3, 4], [0, 0, 4, 1, 3]])
+def test_the_guide_chart_decides_the_types_even_against_the_signatures(swath, stages):
+    sea, tile, sample = swath
+    truth = np.array(stages)[sea.truth]
+    naming = _ice.fit(sample, guide=chart_of(truth))
+    assert np.mean(naming.name(tile)[0] == truth) > 0.95
+    assert not naming.warnings
+
+
+def test_yesterdays_chart_will_do(swath):
+    sea, tile, sample = swath
+    drifted = np.pad(sea.truth, ((12, 0), (8, 0)), mode="edge")[:400, :400]
+    assert np.mean(_ice.fit(sample, guide=chart_of(drifted)).name(tile)[0] == sea.truth) > 0.95
+
+
+def test_a_chart_with_no_stages_invents_none(swath):
+    sea, tile, sample = swath
+    sample = replace(sample, calibrated=False)
+    surface, _ = _ice.fit(sample, guide=chart_of(5 * (sea.truth > 0))).name(tile)
+    assert np.mean(surface == 5 * (sea.truth > 0)) > 0.98
+
+
+def test_a_chart_that_misses_or_contradicts_the_scene_is_reported(swath):
+    sea, tile, sample = swath
+    guide = chart_of(sea.truth)
+    elsewhere = _ice.fit(sample, guide=replace(guide, polygon=np.full_like(guide.polygon, -1)))
+    assert "not used" in elsewhere.warnings[0]
+    assert np.array_equal(elsewhere.name(tile)[0], _ice.fit(sample).name(tile)[0])
+    assert "overruled" in _ice.fit(sample, guide=chart_of(0 * sea.truth)).warnings[-1]
+    assert "poorly" in _ice.fit(sample, guide=chart_of(sea.truth[::-1, ::-1])).warnings[0]
+
+
+def test_the_classes_of_another_segmenter_are_named():
+    sea = plain([(-23,), (-13,)], ("HH",))
+    tile, facts = despeckled(sea)
+    tile = replace(tile, segment=(tile.filtered[0] > 0.02).astype(np.uint8))
+    naming = _ice.fit(sample_of(tile, classes=[{}, {}], **facts))
+    assert [facts["surface"] for facts in naming.classes] == [0, 5]
+    assert "cross-polarised" in naming.warnings[0]
+    json.dumps(naming.classes, allow_nan=False)
+
+
+def test_settings_move_the_names(swath):
+    _, tile, sample = swath
+    assert _ice.fit(sample, ice_bias=50).name(tile)[0].all()
+    mute = _ice.fit(sample, cue_weights=dict.fromkeys(_ice.REASONS, 0))
+    assert {facts["reason"] for facts in mute.classes} == {"no clear cue"}
+    assert "weak evidence" in mute.warnings[0]
+    with pytest.raises(ValueError, match="no cue is called 'colour'"):
+        _ice.fit(sample, cue_weights={"colour": 1})
+
+
+def test_settings_and_functions_have_the_same_defaults():
+    assert CueWeights().model_dump() == dict.fromkeys(_ice.REASONS, 1)
+    for options, fit in ((NamingOptions, _ice.fit), (RegionOptions, _region_mrf.fit)):
+        for name, value in options().model_dump(exclude={"method", "cue_weights"}).items():
+            assert inspect.signature(fit).parameters[name].default == value
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(1, 1), (1, 7), (7, 1), (11, 5), (140, 150)])
+@pytest.mark.parametrize(("value", "label", "code"), [(0.001, 0, 0), (0.0, 0, 0), (np.nan, 255, 255)])
+@pytest.mark.parametrize("bands", [("HH",), ("HH", "HV")])
+def test_constant_and_masked_scenes(shape, value, label, code, bands):
+    sigma0 = np.full((len(bands), *shape), value, np.float32)
+    tile = Tile(
+        sigma0, np.zeros((len(bands), shape[1]), np.float32), raw=sigma0, segment=np.full(shape, label, np.uint8)
+    )
+    naming = _ice.fit(sample_of(tile, bands, [4] * len(bands)))
+    assert (naming.name(tile)[0] == code).all()
+    json.dumps(naming.classes, allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("window", "gamma"),
+    [(np.s_[:, :], 1), (np.s_[::-1, ::-1], 0.75), (np.s_[:400, 850:], 1.3), (np.s_[600:1000, 250:650], 1)],
+    ids=["whole", "flipped and stretched", "ice", "water"],
+)
+def test_the_real_ice_edge(shared, window, gamma):
+    with (
+        rasterio.open(shared / "data/scenes/ice_edge/hh_hv.tif") as scene,
+        rasterio.open(shared / "data/scenes/ice_edge/concentration.tif") as reference,
+    ):
+        grey, percent = 255 * (scene.read()[:, *window] / 255) ** gamma, reference.read(1)[window]
+    surface = mapped(Sea(percent, 10 ** (grey / 100 - 3), np.zeros((2, grey.shape[2])), None, calibrated=False))
+    clear = (percent <= 10) | (percent >= 80)
+    assert agreement(surface[clear], percent[clear] >= 80) >= 0.97
+
+
+@pytest.mark.parametrize("shift_db", [-4, 0, 3])
+def test_real_pack_ice_is_ice_at_the_levels_of_any_incidence(shared, shift_db):
+    with rasterio.open(next((shared / "data/scenes/pack_ice").glob("*.tif"))) as scene:
+        sigma0 = 10 ** ((scene.read()[:, :, 400:900] + shift_db) / 10)
+    assert np.mean(mapped(Sea(None, sigma0, np.zeros((1, 500)), None, ("HH",))) == 5) >= 0.9

@@ -128,7 +128,7 @@ def fpm(
     sweeps: int = 40,
     seed: int = 0,
     return_filaments: bool = False,
-) -> Any:
+) -> _Labels | tuple[_Labels, _Labels]:
     """The filament preserving model: `mrf`, with another context along leads and ridges that keeps them whole.
 
     `filament_weight` is the paper's a: more keeps more filaments, and more noise. With `return_filaments` the result

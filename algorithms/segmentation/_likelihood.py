@@ -140,7 +140,7 @@ def moments(features: Floats, labels: Codes, classes: int) -> tuple[NDArray[np.f
             for index in range(count if size else 0):
                 row, total, square = features[index, y], 0.0, 0.0
                 for x in range(width):
-                    value = np.float64(row[x])
+                    value = float(np.float64(row[x]))
                     value = value if member[x] == own else 0.0
                     total += value
                     square += value * value

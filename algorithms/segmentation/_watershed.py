@@ -86,7 +86,7 @@ class Regions:
         weak = contrast <= np.maximum(least[first], least[second])
         links = coo_array((np.ones(weak.sum(), bool), (first[weak], second[weak])), shape=(count, count))
         count, group = connected_components(links, directed=False)
-        area = np.bincount(group, self.area, count)
+        area = np.bincount(group, self.area, count).astype(float)
         mean = np.bincount(group, self.area * self.mean, count) / area
         return Regions(self.pixels, group[self.member], area, mean, merged_boundaries(self.graph, group, count))
 
@@ -102,7 +102,7 @@ class RegionClasses:
     scale: Scale
     merge_limit: float
     centres: Doubles
-    halo: int = 64
+    halo: int = 96
     layers: tuple[str, ...] = ("segment",)
 
     @property

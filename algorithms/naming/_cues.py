@@ -1,11 +1,14 @@
 """The physical cues that tell ice from water. Each gives log-odds by class: positive for ice, 0 if it cannot say."""
 
 import numpy as np
+from scipy import ndimage
 
+from floeline.algorithms._tile import Floats, Sample
 from floeline.algorithms.naming._survey import Doubles, Survey
 
 ICE_SLOPE, WATER_SLOPE = -0.22, -0.62
 """Usual C-band co-pol slopes in dB a degree."""
+SLOPE_SQUARES = 5
 HIGHEST_NOISE_DB = -25.0
 """The most thermal noise that is allowed for in a band from which none is known to have been taken."""
 
@@ -54,34 +57,48 @@ def slope(survey: Survey, water_slope_db_per_deg: float, follows_trends: bool) -
     Water that the wind, or a segmenter that knows no trends, has cut into strips looks level; so a level class proves
     nothing if it is smooth or comes from such a segmenter.
     """
-    if survey.co is None:
+    if not (survey.calibrated and survey.angular) or survey.co is None:
         return np.zeros_like(survey.share)
     fall = survey.slope_db[:, survey.co]
-    if not (survey.angular and survey.calibrated):
-        # With neither degrees nor decibels, the ruler is the speckle.
-        drop = -fall * survey.spread * np.sqrt(12) / survey.speckle_db[survey.co]
-        pixels = survey.spread * np.sqrt(12) * survey.map_pixels * max(survey.roughness_map.shape[1:])
-        steep = np.clip((1000 * drop / (pixels + 1) - 10) / 8, 0, 1) * np.clip(drop / 4 - 0.5, 0, 1)
-        return np.zeros_like(fall) if survey.angular or survey.cross is not None else -2.5 * steep
     # Over a few degrees a change of wind or of ice passes for a slope, and near the noise floor all slopes flatten.
     trust = survey.spread**2 / (survey.spread**2 + 2.5**2)
     trust *= np.clip((survey.level_db[:, survey.co] - 10 * np.log10(survey.floor[:, survey.co] + 1e-9)) / 6, 0, 1)
-    most = 2.5 * np.clip(1 + survey.roughness / 4, 0, 1) * follows_trends
+    most = 2.5 * np.clip(1 + survey.texture.overall / 4, 0, 1) * follows_trends
     return trust * np.clip((fall - water_slope_db_per_deg) / 0.04, -5, most)
+
+
+def local_slope(survey: Survey, sample: Sample) -> Floats:
+    """On the texture map's squares: the slope cue for a lone co-pol band with no angle, in units of the speckle.
+
+    It is measured place by place, since a class with a steep trend runs on from the water into the ice.
+    """
+    shape, pixels = survey.texture.local.shape[1:], survey.texture.pixels
+    if survey.cross is not None or survey.angular or min(shape) <= 2 * SLOPE_SQUARES:
+        return np.zeros(shape, np.float32)
+    power = ndimage.uniform_filter(np.nan_to_num(sample.overview.filtered[0]), max(pixels // sample.step, 1))
+    middles = (np.indices(shape) + 0.5) * pixels / sample.step - 0.5
+    decibels = 10 * np.log10(np.maximum(ndimage.map_coordinates(power, middles, order=0, mode="nearest"), 1e-9))
+    direction = np.array([survey.axis.per_row, survey.axis.per_column])
+    down, across = direction / np.hypot(*direction)
+    rise_down, rise_across = np.gradient(ndimage.uniform_filter(decibels, 3)[::2, ::2], 2 * pixels)
+    fall = -1000 * (down * rise_down + across * rise_across) / survey.speckle_db[0]
+    # The median leaves out floes and edges, which are steep in both directions.
+    usual = ndimage.gaussian_filter(ndimage.median_filter(fall, 2 * SLOPE_SQUARES + 1), 2)
+    evidence = np.interp(usual, [4, 12, 22], [0.5, 0, -2]).astype(np.float32)
+    return evidence.repeat(2, 0).repeat(2, 1)[: shape[0], : shape[1]]
 
 
 def edge(survey: Survey) -> Doubles:
     """Wind changes gradually, so a class that rises in a sharp step from a smooth one is ice."""
-    steps = survey.step_db / np.sqrt(survey.noise_db * survey.speckle_db)
+    steps = survey.shores.step_db / np.sqrt(survey.noise_db * survey.speckle_db)
     rise = steps[..., survey.cross or 0]
     if survey.co is not None and survey.cross is not None:
         # Wind moves both bands the same way, so a sharp fall in one with any rise in the other is an edge too.
         rise = np.maximum(rise, -steps[..., survey.co] * np.clip(2 * rise - 0.5, 0, 1))
     sharp = np.clip((rise - 2.2) / 1.3, 0, 1)
-    smooth = np.clip(0.5 - survey.roughness / 2, 0, 1)
-    share = (survey.contact * sharp * smooth).sum(1) / (survey.contact.sum(1) + 20)
+    share = (survey.shores.smooth_length * sharp).sum(1) / (survey.shores.length + 20)
     # In the co-pol band the brighter side may as well be rough water, so the step only outweighs being smooth.
-    strength = np.maximum(-survey.roughness, 0) + (3.0 if survey.cross is not None else 1.0)
+    strength = np.maximum(-survey.texture.overall, 0) + (3.0 if survey.cross is not None else 1.0)
     return strength * np.clip((share - 0.1) / 0.25, 0, 1)
 
 

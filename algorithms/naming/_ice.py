@@ -49,9 +49,9 @@ def fit(
         raise ValueError(f"no cue is called {sorted(unknown)[0]!r}; the cues are {', '.join(REASONS)}")
     seen = survey(sample)
     follows_trends = any("slope_db_per_deg" in facts for facts in sample.classes)
-    texture_map = weights["texture"] * _own_texture(seen, seen.roughness_map)
+    texture_map = weights["texture"] * _own_texture(seen, seen.texture.local)
     found = {
-        "texture": _own_texture(seen, seen.roughness[:, None, None])[:, 0, 0],
+        "texture": _own_texture(seen, seen.texture.overall[:, None, None])[:, 0, 0],
         "cross_level": _cues.cross_level(seen, water_cross_db),
         "band_ratio": _cues.band_ratio(seen, water_ratio_db),
         "co_level": _cues.co_level(seen),
@@ -77,9 +77,10 @@ def fit(
     ice_code = np.where(chances.max(1) >= type_certainty, chances.argmax(1), Surface.UNKNOWN_ICE).astype(np.uint8)
 
     odds_map = texture_map + (log_odds - cues["texture"])[:, None, None]
+    odds_map += weights["slope"] * _cues.local_slope(seen, sample)
     return IceMap(
         np.ascontiguousarray(odds_map, np.float32),
-        seen.map_pixels,
+        seen.texture.pixels,
         ice_code,
         [_facts(label, log_odds, ice_code, cues) for label in range(len(ice_code))],
         _warnings(seen, log_odds, cues, guide, verdict),
@@ -90,7 +91,7 @@ def _own_texture(seen: Survey, roughness: np.ndarray) -> np.ndarray:
     """A narrow class such as a lead takes its texture from its banks; where levels can speak, that counts for less."""
     if not seen.calibrated:
         return roughness
-    trust = np.clip((seen.purity - 0.3) / 0.5, 0.3 if seen.cross is not None else 0.6, 1)
+    trust = np.clip((seen.texture.purity - 0.3) / 0.5, 0.3 if seen.cross is not None else 0.6, 1)
     return np.where(roughness > 0, trust[:, None, None] * roughness, roughness)
 
 

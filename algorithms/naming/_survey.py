@@ -4,24 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Codes, Floats, Sample, Tile, shrink
-from floeline.algorithms.naming._roughness import CELL_GRAINS, around, grain_pixels, roughness
+from floeline.algorithms.naming._roughness import grain_pixels, roughness
+from floeline.algorithms.naming._shores import Shores, shores
+from floeline.algorithms.naming._texture_map import TextureMap, texture_map
 from floeline.algorithms.segmentation._region_features import is_cross_polarised, least_power, power_db
-from floeline.algorithms.segmentation._region_range import range_axis
+from floeline.algorithms.segmentation._region_range import RangeAxis, range_axis
 
 Doubles = NDArray[np.float64]
 
 PLAUSIBLE_DB = (-50.0, 5.0)
 """A scene whose median lies outside is not sigma0 of the sea, whatever it claims."""
 LEAST_DETAIL_DB, USUAL_SPAN_DB = 0.45, 20.0
-MAP_SIDE = 200
-NEAR_CELLS, WIDE_CELLS = 2.5, 10.0
-SHORE_WEIGHT = 0.2
-EDGE_LAG = 3
-SEAM_PIXELS, SEAM_DB = 9, 2.5
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Survey:
     cross: int | None
     """Which bands are the co-polarised and the cross-polarised one."""
     calibrated: bool
-    angular: bool
+    axis: RangeAxis
     share: Doubles
     level_db: Doubles
     """(class, band) mean backscatter, and at least a twentieth of the noise that was taken from it."""
@@ -40,23 +36,19 @@ class Survey:
     """(class, band) mean noise power."""
     position: Doubles
     spread: Doubles
-    """The mean and the deviation of the class's place on the `RangeAxis`."""
+    """The mean and the deviation of the class's place on the axis."""
     slope_db: Doubles
     """(class, band) for each unit of position."""
     speckle_db: Doubles
     """(band,) the deviation of neighbouring pixels before despeckling."""
     noise_db: Doubles
     """(band,) the same afterwards."""
-    purity: Doubles
-    """How much of the cells in which the class lies it fills."""
-    roughness: Doubles
-    roughness_map: Floats
-    """(class, y, x) the roughness of the class's own pixels around each square of `map_pixels`."""
-    map_pixels: int
-    contact: Doubles
-    """(class, class) how often the two lie side by side."""
-    step_db: Doubles
-    """(class, class, band) by how much the first is the brighter where they do."""
+    texture: TextureMap
+    shores: Shores
+
+    @property
+    def angular(self) -> bool:
+        return self.axis.angular
 
 
 def survey(sample: Sample) -> Survey:
@@ -91,15 +83,23 @@ def survey(sample: Sample) -> Survey:
     level_db = 10 * np.log10(np.maximum(level, np.maximum(means(floor) / 20, least)))
     calibrated = sample.calibrated and label.size > 0 and PLAUSIBLE_DB[0] < np.median(decibels[0]) < PLAUSIBLE_DB[1]
 
-    contact, step_db, noise_db, speckle_db = _edges(patches, least, classes)
-    purity, rough, rough_map, map_pixels = _rough_places(
-        sample, patches, least, classes, co, cross, _least_detail_db(decibels, bool(calibrated))
+    speckle_db, noise_db = _deviations_db([patch for patch, _ in patches], least)
+    fullest = max(patches, key=lambda pair: np.count_nonzero(pair[1] != MASKED), default=None)
+    grain = 1 if fullest is None else grain_pixels(sample, _unfiltered_db(fullest[0], least))
+    least_db = _least_detail_db(decibels, bool(calibrated))
+    texture = texture_map(
+        patches,
+        lambda patch: roughness(_unfiltered_db(patch, least, grain), co, cross, least_db),
+        classes=classes,
+        grain=grain,
+        shape=sample.shape,
+        apart=float(np.sqrt(np.prod(sample.shape) / len(sample.patches))) if len(sample.patches) > 1 else 0,
     )
     return Survey(
         co=co,
         cross=cross,
         calibrated=bool(calibrated),
-        angular=axis.angular,
+        axis=axis,
         share=count / max(count.sum(), 1),
         level_db=level_db,
         floor=means(floor),
@@ -108,12 +108,8 @@ def survey(sample: Sample) -> Survey:
         slope_db=slope_db,
         speckle_db=speckle_db,
         noise_db=noise_db,
-        purity=purity,
-        roughness=rough,
-        roughness_map=rough_map,
-        map_pixels=map_pixels,
-        contact=contact,
-        step_db=step_db,
+        texture=texture,
+        shores=shores(((p.origin, power_db(p, least), segment) for p, segment in patches), len(least), texture),
     )
 
 
@@ -142,94 +138,13 @@ def _unfiltered_db(patch: Tile, least: Floats, grain: int = 1) -> Floats:
     return 10 * np.log10(np.maximum(shrink(power, grain), least[:, None, None]))
 
 
-def _edges(patches: list[tuple[Tile, Codes]], least: Floats, classes: int) -> tuple[Doubles, Doubles, Doubles, Doubles]:
-    """`contact`, `step_db`, `noise_db` and `speckle_db`, from every third row and column."""
-    bands, lag = len(least), EDGE_LAG
-    contact, steps = np.zeros(classes**2), np.zeros((bands, classes**2))
-    filtered_steps, raw_steps = [np.zeros((bands, 1))], [np.zeros((bands, 1))]
-    for patch, segment in patches:
-        filtered = power_db(patch, least)
-        for labels, values in ((segment[::3], filtered[:, ::3]), (segment.T[::3], filtered.swapaxes(1, 2)[:, ::3])):
-            # Both classes must last for some pixels, and are read at the far ends, where noise did not choose them.
-            before, last, first, after = (
-                labels[:, n * lag : max(labels.shape[1] - (3 - n) * lag, 0)] for n in range(4)
-            )
-            rows, columns = np.nonzero((before == last) & (last != first) & (first == after))
-            step = values[:, rows, columns] - values[:, rows, columns + 3 * lag]
-            usable = np.isfinite(step[0]) & (np.maximum(before, after)[rows, columns] != MASKED)
-            step[:, _on_seam(columns, step[0], len(labels))] = 0
-            pair = (before[rows, columns].astype(np.intp) * classes + after[rows, columns])[usable]
-            contact += np.bincount(pair, minlength=classes**2)
-            steps += [np.bincount(pair, band[usable], classes**2) for band in step]
-        few = patch.window(slice(0, None, 8), slice(None))
-        for found, values in ((filtered_steps, filtered[:, ::8]), (raw_steps, _unfiltered_db(few, least))):
-            step = np.abs(values[..., lag:] - values[..., :-lag]).reshape(bands, -1)
-            found.append(step[:, np.isfinite(step[0])])
-    both_ways = contact.reshape(classes, classes) + contact.reshape(classes, classes).T
-    summed = steps.T.reshape(classes, classes, bands)
-    step_db = (summed - summed.swapaxes(0, 1)) / np.maximum(both_ways, 1)[..., None]
-    noise_db, speckle_db = (
-        np.median(np.concatenate(found, 1), 1) / 0.954 + 0.01 for found in (filtered_steps, raw_steps)
-    )
-    return both_ways, step_db, noise_db, speckle_db
-
-
-def _on_seam(columns: NDArray[np.intp], co_step_db: Floats, rows: int) -> NDArray[np.bool_]:
-    """Steps that line up across the rows and hardly show in the first band are errors of the noise tables."""
-    crowd = ndimage.uniform_filter1d(np.bincount(columns, minlength=1).astype(float), SEAM_PIXELS, mode="constant")
-    return (crowd[columns] * SEAM_PIXELS > 0.25 * EDGE_LAG * rows) & (np.abs(co_step_db) < SEAM_DB)
-
-
-def _rough_places(
-    sample: Sample,
-    patches: list[tuple[Tile, Codes]],
-    least: Floats,
-    classes: int,
-    co: int | None,
-    cross: int | None,
-    least_db: Floats,
-) -> tuple[Doubles, Doubles, Floats, int]:
-    """`purity`, `roughness`, `roughness_map` and `map_pixels`."""
-    fullest = max(patches, key=lambda pair: np.count_nonzero(pair[1] != MASKED), default=None)
-    grain = 1 if fullest is None else grain_pixels(sample, _unfiltered_db(fullest[0], least))
-    cell = grain * CELL_GRAINS
-    map_pixels = cell * -(-max(sample.shape) // (cell * MAP_SIDE))
-    shape = (classes, *(-(-size // map_pixels) for size in sample.shape))
-    weight, total = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    anywhere = np.zeros((2, *shape[1:]), np.float32)
-    filled, area = np.zeros(classes), np.full(classes, 1e-9)
-    for patch, segment in patches:
-        evidence = roughness(_unfiltered_db(patch, least, grain), co, cross, least_db)
-        labels = np.minimum(segment[::grain, ::grain], classes).astype(np.int32)
-        rows, columns = (np.arange(size, dtype=np.int32) // CELL_GRAINS for size in labels.shape)
-        index = labels * evidence.size + (rows[:, None] * evidence.shape[1] + columns)
-        counts = np.bincount(index.ravel(), minlength=(classes + 1) * evidence.size)
-        cover = counts.reshape(classes + 1, *evidence.shape)[:classes] / CELL_GRAINS**2
-        area += cover.sum((1, 2))
-        filled += (cover**2 / np.maximum(cover.sum(0), 1e-9)).sum((1, 2))
-        rows, columns = (
-            (start + cell * np.arange(size)) // map_pixels
-            for start, size in zip(patch.origin, evidence.shape, strict=True)
-        )
-        where = (slice(None), rows[:, None], columns)
-        np.add.at(anywhere, where, np.stack([cover.sum(0) * evidence, cover.sum(0)]).astype(np.float32))
-        # An edge roughens the cells on both sides, so a class is judged by its interior as far as it has one.
-        cover *= SHORE_WEIGHT + around(around(cover)) ** 4
-        np.add.at(weight, where, cover.astype(np.float32))
-        np.add.at(total, where, (cover * evidence).astype(np.float32))
-
-    mass = weight.sum((1, 2), dtype=float) + 1e-9
-    overall = total.sum((1, 2)) / mass
-    density = float(mass.sum()) / weight[0].size
-
-    def pooled(sigma: float, fallback: NDArray[np.floating], doubt: float) -> Floats:
-        sums, weights = (ndimage.gaussian_filter(layer, (0, sigma, sigma), truncate=3) for layer in (total, weight))
-        return ((sums + doubt * density * fallback) / (weights + doubt * density)).astype(np.float32)
-
-    # Where the patches lie apart, the wide mean has to reach from one to the next.
-    gap = np.sqrt(np.prod(sample.shape) / len(sample.patches)) if len(sample.patches) > 1 else 0
-    wide = pooled(max(WIDE_CELLS * cell, 0.6 * gap) / map_pixels, overall[:, None, None], 0.003)
-    near = pooled(max(NEAR_CELLS * cell, 0.3 * gap) / map_pixels, wide, 0.05)
-    sums, weights = ndimage.gaussian_filter(anywhere, max(0.6 * WIDE_CELLS * cell, 0.4 * gap) / map_pixels, axes=(1, 2))
-    blend = 0.3 * near + 0.4 * wide + 0.1 * overall[:, None, None] + 0.2 * sums / (weights + 1e-6)
-    return filled / area, overall, blend.astype(np.float32), map_pixels
+def _deviations_db(patches: list[Tile], least: Floats) -> tuple[Doubles, Doubles]:
+    """By band, how much nearby pixels differ before despeckling, and after."""
+    steps = [np.zeros((2, len(least), 1))]
+    for patch in patches:
+        rows = patch.window(slice(0, None, 8), slice(None))
+        values = np.stack([_unfiltered_db(rows, least), power_db(rows, least)])
+        step = np.abs(values[..., 3:] - values[..., :-3]).reshape(2, len(least), -1)
+        steps.append(step[..., np.isfinite(step).all((0, 1))])
+    before, after = np.median(np.concatenate(steps, 2), 2) / 0.954 + 0.01
+    return before, after

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := algorithms config tasks flows deployments
 
-.PHONY: install demo test lint types imports
+.PHONY: install demo test lint types imports docs
 
 install: $(VENV)/.installed
 
@@ -30,3 +30,6 @@ types: install
 
 imports: install
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python docs/settings_page.py > docs/settings.md

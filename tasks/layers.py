@@ -38,8 +38,6 @@ class Layers:
             for name, (stage, variable) in wanted.items()
             if variable in datasets.get(stage, ())
         }
-        if "texture" in self.arrays:
-            self.arrays["texture"] = self.arrays["texture"].astype(np.float32)
         self._noise_floor = job.done["calibrate"].open().noise_floor.values
 
     def sample(self, classes: Sequence[Mapping[str, Any]] = ()) -> Sample:
@@ -77,7 +75,8 @@ class Layers:
 
     def _tile(self, origin: tuple[int, int], parts: dict[str, Any]) -> Tile:
         columns = slice(origin[1], origin[1] + parts["filtered"].shape[-1])
-        parts = {name: np.ascontiguousarray(part) for name, part in parts.items()}
+        # Texture is stored in half precision, and widened only here to keep the chunks in waiting small.
+        parts = {name: np.ascontiguousarray(part, "f4" if name == "texture" else None) for name, part in parts.items()}
         return Tile(origin=origin, noise_floor=np.ascontiguousarray(self._noise_floor[:, columns]), **parts)
 
 

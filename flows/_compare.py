@@ -4,11 +4,14 @@ from typing import Any
 
 from prefect import flow
 from prefect.runtime import flow_run
+from prefect.states import Cancelled, Completed, State
 
 from floeline.flows._scene import run_scene
 from floeline.tasks import comparison, urls
 from floeline.tasks.formats.scenes import scene_name
 from floeline.tasks.log import say
+from floeline.tasks.runtime import cancelling
+from floeline.tasks.runtime.leases import lease
 
 
 def _run_name() -> str:
@@ -26,14 +29,18 @@ def compare_flow(
     chart: str | None = None,
     reference: str | None = None,
     scheduler: str | None = None,
-) -> dict[str, Any]:
+) -> State[Any]:
     """Compare settings on one scene. A run that fails is a failed subflow, and the others go on."""
     requests = comparison.requests_for(
         out, presets or (), vary or (), config, overrides or (), chart=chart, reference=reference, scheduler=scheduler
     )
     folder, requests = comparison.place(urls.absolute(scene), requests)
     summaries = {}
-    for position, (label, request) in enumerate(requests.items(), 1):
-        say(f"run {position} of {len(requests)}: {label}")
-        summaries[label] = run_scene(scene, request)
-    return comparison.deliver_comparison(folder, requests, summaries)
+    try:
+        with cancelling.cancellable(), lease(next(iter(requests.values())).store.url):
+            for position, (label, request) in enumerate(requests.items(), 1):
+                say(f"run {position} of {len(requests)}: {label}")
+                summaries[label] = run_scene(scene, request)
+            return Completed(data=comparison.deliver_comparison(folder, requests, summaries))
+    except cancelling.Stopped:
+        return Cancelled(message="The comparison was cancelled.")

@@ -1,7 +1,6 @@
 """Several settings on one scene: the runs that a call asks for, and their results side by side."""
 
 import itertools
-import json
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -99,7 +98,7 @@ def deliver_comparison(folder: str, requests: Mapping[str, Request], summaries: 
         "files": {role: urls.join(folder, name) for role, name in _FILES.items()},
     }
     urls.write(urls.join(folder, _FILES["page"]), render_comparison(comparison, jobs, folder).encode())
-    urls.write(urls.join(folder, _FILES["comparison"]), json.dumps(comparison, indent=2, allow_nan=False).encode())
+    urls.write_json(urls.join(folder, _FILES["comparison"]), comparison)
     return comparison
 
 

@@ -32,14 +32,20 @@ def compare(
 
     inputs = {"chart": chart, "reference": reference, "scheduler": scheduler}
     # A wrong call ends here, before a server is started.
-    requests_for(out, presets or (), vary or (), config, overrides or (), **inputs)
+    request, *_ = requests_for(out, presets or (), vary or (), config, overrides or (), **inputs).values()
     server.start()
     if scheduler is not None:
-        cluster.check(scheduler)
+        cluster.check(scheduler, request.out, request.store.url)
     from floeline.flows._compare import compare_flow
 
-    server.connect()
-    comparison = compare_flow(scene, out, presets, vary, config, overrides, chart, reference, scheduler)
+    with server.session():
+        state = compare_flow(
+            scene, out, presets, vary, config, overrides, chart, reference, scheduler, return_state=True
+        )
+    if state.is_cancelled():
+        typer.echo("floeline: the comparison was cancelled", err=True)
+        raise typer.Exit(1)
+    comparison: Any = state.result()
     print(json.dumps(comparison, indent=2) if as_json else "\n".join(_described(comparison)))
     raise typer.Exit(0 if comparison["status"] == "ok" else 1)
 

@@ -86,6 +86,6 @@ def _cut(image: Floats, top: int, left: int, block: Floats) -> int:
         source, target = image[top + y, first:last], block[y, first - left :]
         for x in range(last - first):
             value = source[x] if abs(source[x]) < f32(np.inf) else f32(np.nan)
-            too_large += abs(value) > f32(_LARGEST)
+            too_large += 1 if abs(value) > f32(_LARGEST) else 0
             target[x] = value
     return too_large

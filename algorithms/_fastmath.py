@@ -4,6 +4,7 @@ No fast-math flag is set. Every operation here is exactly rounded, so a vector l
 same bits, which is what makes a result independent of the tiling, and NaN keeps its meaning.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ kernel = njit(nogil=True, cache=True, error_model="numpy")
 """Decorates a compiled loop. NumPy's error model drops the test for division by zero, which stops vectorisation."""
 inlined = njit(nogil=True, error_model="numpy", forceinline=True)
 """Decorates a helper of kernels."""
+# Callers leave out an intrinsic's first parameter, which a type checker cannot know.
+_instruction: Callable[[Any], Callable[..., Any]] = intrinsic
 
 LOG2_E = 1.4426950408889634
 f32 = np.float32
@@ -26,7 +29,7 @@ _BITS_OF_ABOUT_ONE = f32((127 - 0.0437) * 2**23)
 _BITS_OF_ROOT_HALF = 0x3F3504F3
 
 
-@intrinsic
+@_instruction
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c in float32, in one instruction where the machine has it."""
 
@@ -38,12 +41,12 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return float32(float32, float32, float32), generate
 
 
-@intrinsic
+@_instruction
 def _bits(_: Any, value: Any) -> Any:
     return int32(float32), lambda context, builder, _, given: builder.bitcast(given[0], context.get_value_type(int32))
 
 
-@intrinsic
+@_instruction
 def _float(_: Any, bits: Any) -> Any:
     return float32(int32), lambda context, builder, _, given: builder.bitcast(given[0], context.get_value_type(float32))
 

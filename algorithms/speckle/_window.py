@@ -74,9 +74,9 @@ def zero_filled(block: Floats) -> Floats:
 def window_median(block: Floats, radius: int) -> Floats:
     """The median of the unmasked pixels."""
     side = 2 * radius + 1
-    windows = np.lib.stride_tricks.sliding_window_view(block, (side, side))
+    windows: Floats = np.lib.stride_tricks.sliding_window_view(block, (side, side))
     result = np.empty(windows.shape[:2], np.float32)
-    columns = np.arange(result.shape[1])
+    columns = np.arange(windows.shape[1])
     for y, row in enumerate(windows):
         # Sorting puts NaN last.
         ordered = np.sort(row.reshape(len(row), -1), axis=1)

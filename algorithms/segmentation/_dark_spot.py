@@ -36,8 +36,6 @@ _USUAL_SPACING_M = 50.0
 _PICTURE_BLACK_DB = -30.0
 _PICTURE_SEA_QUANTILE = 0.9
 _LEAST_PICTURE_GAIN = 0.4
-# A small picture was probably cut out round a spot, which may fill nearly all of it.
-_CROP_QUANTILE = 0.97
 _MEDIAN_STEP_PER_DEVIATION = 0.954
 
 
@@ -82,8 +80,8 @@ def fit(
     contrast_db = spot_contrast_db * (1 if sample.calibrated else _picture_gain(cells_db))
     tolerance_db = _SEA_TOLERANCE * contrast_db
     window = 1000 * spot_window_km / (sample.spacing_m or _USUAL_SPACING_M)
-    quantile = 0.5 if sample.calibrated or max(sample.shape) > window else _CROP_QUANTILE
-    sea = sea_level(cells_db, cell, window / cell, quantile, tolerance_db)
+    crop = not sample.calibrated and max(sample.shape) <= window
+    sea = sea_level(cells_db, cell, window / cell, tolerance_db, crop=crop)
 
     depths = zip(*(_depths(patch, sea) for patch in sample.patches), strict=True)
     needed = (

@@ -19,7 +19,9 @@ _FAR_SIGMA, _FAR_WEIGHT = 18.0, 0.05
 _LEAST_WINDOW = 8
 _MOST_WINDOWS, _WINDOW_SAMPLES = 96, 32
 """Along each axis."""
-_ROUNDS = 6
+_ROUNDS = 20
+# A crop may be nearly all spot, and in so little room a spot's soft edge looks like wind to a level that creeps far.
+_CROP_QUANTILE, _CROP_ROUNDS = 0.97, 6
 
 
 @dataclass(frozen=True)
@@ -37,23 +39,24 @@ class SeaLevel:
         return level
 
 
-def sea_level(cells_db: Floats, cell: int, window_cells: float, quantile: float, tolerance_db: float) -> SeaLevel:
+def sea_level(cells_db: Floats, cell: int, window_cells: float, tolerance_db: float, *, crop: bool) -> SeaLevel:
     """Fit the level to a coarse picture in dB, which is NaN where masked.
 
-    It starts as a quantile of each window, once the trend is out, and then creeps after the cells that lie within
-    `tolerance_db` of it. So it follows a gentle slope however far that leads, and stops at the edge of a spot.
+    It starts as the median of each window, once the trend is out, and then creeps after the cells that lie within
+    `tolerance_db` of it. So it follows a gentle slope, and stops at the edge of a spot. In a `crop`, which was
+    probably cut out round a spot, it starts from the brightest part.
     """
     valid = np.isfinite(cells_db)
     if not valid.any():
         return SeaLevel(np.zeros(cells_db.shape, np.float32), cell)
     trend = _trend(cells_db, 0)[:, None] + _trend(cells_db, 1)
-    level = trend + _window_quantile(cells_db - trend, window_cells, quantile)
+    level = trend + _window_quantile(cells_db - trend, window_cells, _CROP_QUANTILE if crop else 0.5)
     # A high quantile lies at the top of the sea's own scatter, so move to its middle.
     for _ in range(2):
         residual = (cells_db - level)[valid]
         near = residual[np.abs(residual) < tolerance_db]
         level += np.median(near) if len(near) else 0
-    for _ in range(_ROUNDS):
+    for _ in range(_CROP_ROUNDS if crop else _ROUNDS):
         sea = np.abs(cells_db - level) < tolerance_db
         level += _spread(np.where(sea, cells_db - level, 0), sea)
     return SeaLevel(level.astype(np.float32), cell)

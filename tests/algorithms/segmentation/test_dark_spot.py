@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import ndimage
 
 from benchmarks.dark_spots import TARGETS, pooled_f1, simulated_sea, write_sea
 from floeline.algorithms._tile import Tile, sample_of
@@ -33,6 +34,13 @@ def test_clean_sea_has_no_spots(looks, wind_db, side, calibrated):
 def test_slicks_are_found_wherever_range_points(turns):
     sigma0, truth = (np.rot90(layer, turns) for layer in simulated_sea(8, 4, 1, 5, side=512))
     assert pooled_f1(spots(sigma0), truth) > 0.9
+
+
+def test_strong_wind_cells_are_followed_and_a_soft_edged_slick_is_not():
+    sigma0, _ = simulated_sea(20, 4, wind_db=2)
+    assert spots(sigma0).mean() < 0.001
+    truth = np.hypot(*(np.indices(sigma0.shape) - 400)) < 90
+    assert pooled_f1(spots(sigma0 * 10 ** ndimage.gaussian_filter(-0.6 * truth, 6)), truth) > 0.9
 
 
 def test_ships_and_a_wind_front_are_not_spots():

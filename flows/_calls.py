@@ -37,8 +37,8 @@ def process_scene(
 def process_scenes(scenes: Iterable[Location], request: Request) -> list[dict[str, Any]]:
     server.start()
     if request.scheduler is not None:
-        cluster.check(request.scheduler)
+        cluster.check(request.scheduler, request.out, request.store.url)
     from floeline.flows._scene import run_scene
 
-    server.connect()
-    return [run_scene(scene, request) for scene in scenes]
+    with server.session():
+        return [run_scene(scene, request) for scene in scenes]

@@ -2,25 +2,44 @@
 
 import logging
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from prefect import flow
 from prefect.logging import get_run_logger
-from prefect.states import Completed, Failed, State
+from prefect.runtime import flow_run
+from prefect.states import Cancelled, Completed, Failed, State
 
-from floeline.config import load_settings
+from floeline.config import Settings, load_settings
 from floeline.tasks import urls
 from floeline.tasks.deliver import claim_folder, deliver
-from floeline.tasks.faults import is_expected, one_line
+from floeline.tasks.faults import is_expected, is_the_scenes, one_line, retrying
 from floeline.tasks.formats.scenes import scene_name
 from floeline.tasks.log import say
+from floeline.tasks.operations.announce import announce_failure, announce_map
 from floeline.tasks.request import Location, Request
-from floeline.tasks.stage_tasks import STAGE_TASKS
+from floeline.tasks.runtime import cancelling, cluster, on_worker, server
+from floeline.tasks.runtime.leases import lease
+from floeline.tasks.stage_tasks import run_task
 from floeline.tasks.stages import Outcome, stages_until
 from floeline.tasks.summary import Summary, summarise
 
+CANCELLED = "cancelled"
 
-@flow(name="scene", persist_result=False)
+
+@dataclass
+class SceneFailed(Exception):
+    """The result of a failed flow run, which Prefect wants to be an exception."""
+
+    summary: Summary
+    lasting: bool
+    """Whether it is no use trying again until something changes."""
+
+    def __str__(self) -> str:
+        return str(self.summary["error"])
+
+
+@flow(name="scene", flow_run_name=lambda: scene_name(flow_run.parameters["scene"]), persist_result=False)
 def scene_flow(
     scene: str,
     out: str,
@@ -33,71 +52,89 @@ def scene_flow(
     scheduler: str | None = None,
 ) -> State[Any]:
     """Map one SAR scene. `overrides` holds settings, such as {"segment.classes": 3}."""
+    server.start()
     settings = load_settings(preset, overrides=overrides or {})
     request = Request.checked(
         out, settings, chart=chart, guide_chart=guide_chart, reference=reference, until=until, scheduler=scheduler
     )
-    summary = _process(scene, request)
-    if summary["status"] == "ok":
-        return Completed(data=summary)
-    return Failed(message=summary["error"], data=SceneFailed(summary))
-
-
-class SceneFailed(Exception):
-    """Carries the summary of a failed flow run, whose result Prefect wants to be an exception."""
-
-    @property
-    def summary(self) -> Summary:
-        return dict(self.args[0])
-
-    def __str__(self) -> str:
-        return str(self.summary["error"])
+    try:
+        with cancelling.cancellable(), lease(request.store.url):
+            return Completed(data=_process(scene, request))
+    except cancelling.Stopped:
+        return Cancelled(message="The run was cancelled.")
+    except SceneFailed as failure:
+        announce_failure(failure.summary)
+        return Failed(message=str(failure), data=SceneFailed(failure.summary, failure.lasting))
 
 
 def run_scene(scene: Location, request: Request) -> Summary:
-    """Run the flow under the scene's name. The scene's own faults end in its summary, not in an exception."""
+    """Run the flow. The scene's own faults end in its summary, not in an exception."""
+    return try_scene(scene, request)[0]
+
+
+def try_scene(scene: Location, request: Request) -> tuple[Summary, bool]:
+    """The summary, and whether the outcome will stand until the scene or the settings change."""
     url = urls.absolute(scene)
-    sections = request.settings.model_dump(mode="json")
-    state = scene_flow.with_options(flow_run_name=scene_name(url).translate(str.maketrans("{}", "()")))(
+    state = scene_flow(
         url,
         request.out,
         request.chart,
         request.guide_chart,
         request.reference,
-        sections.pop("preset"),
-        sections,
-        request.until,
-        request.scheduler,
+        **as_parameters(request.settings),
+        until=request.until,
+        scheduler=request.scheduler,
         return_state=True,
     )
-    result = state.result(raise_on_failure=False)
-    if isinstance(result, SceneFailed):
-        return result.summary
-    if isinstance(result, BaseException):
-        say(f"{scene_name(url)}: failed: {one_line(result)}", logging.ERROR)
-        return summarise(request.job(url), scene_name(url), {}, one_line(result))
-    return dict(result)
+    if state.is_cancelled():
+        error = CANCELLED
+    elif isinstance(result := state.result(raise_on_failure=False), SceneFailed):
+        return result.summary, result.lasting
+    elif isinstance(result, BaseException):
+        error = one_line(result)
+    else:
+        return dict(result), True
+    cancelling.check()
+    say(f"{scene_name(url)}: failed: {error}", logging.ERROR)
+    return summarise(request.job(url), scene_name(url), {}, error), False
+
+
+def as_parameters(settings: Settings) -> dict[str, Any]:
+    """The flows' `preset` and `overrides` that give these settings. Only what differs from the preset is listed."""
+    preset = load_settings(settings.preset).model_dump(mode="json")
+    overrides = {
+        f"{section}.{key}": value
+        for section, values in settings.model_dump(mode="json", exclude={"preset"}).items()
+        for key, value in values.items()
+        if value != preset[section][key]
+    }
+    return {"preset": settings.preset, "overrides": overrides}
 
 
 def _process(scene: str, request: Request) -> Summary:
     job = request.job(scene)
-    name = claim_folder(request.out, job.scene)
+    name = None
     outcomes: dict[str, Outcome] = {}
     try:
+        name = retrying(claim_folder, request.out, job.scene)
         for stage in stages_until(request.until):
-            outcomes[stage] = STAGE_TASKS[stage](job, name, request.scheduler)
+            outcomes[stage] = run_task(stage, job, name, request.scheduler)
             job = job.after(outcomes[stage].datasets)
-        summary = deliver(job, summarise(job, name, outcomes), request.out)
+        summary, picture = retrying(
+            cluster.run_on, request.scheduler, on_worker.finish, job, name, outcomes, request.out
+        )
     except Exception as error:
         if not is_expected(error):
             get_run_logger().exception("Floeline has a fault; please report this traceback")
-        say(f"{name}: failed: {one_line(error)}", logging.ERROR)
-        summary = summarise(job, name, outcomes, one_line(error))
-        with suppress(OSError):  # The output may be what failed; the caller still gets the summary.
-            summary = deliver(job, summary, request.out)
-        return summary
+        summary = summarise(job, name or scene_name(job.scene), outcomes, one_line(error))
+        say(f"{summary['name']}: failed: {summary['error']}", logging.ERROR)
+        if name is not None:
+            with suppress(Exception):  # The output may be what failed; the caller still gets the summary.
+                summary = deliver(job, summary, request.out)
+        raise SceneFailed(summary, is_the_scenes(error)) from None
     stored = {warning for stage in outcomes for warning in job.done[stage].attrs["warnings"]}
     for warning in summary["warnings"]:
         if warning not in stored:
             say(f"{name}: warning: {warning}", logging.WARNING)
+    announce_map(summary, picture)
     return summary

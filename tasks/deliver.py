@@ -4,22 +4,22 @@ Delivery is done on every run, cached or not: it is cheap, it restores files tha
 report and the STAC item tell of this run and this name, which no stage's key covers.
 """
 
-import json
 import threading
-from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
 
 from floeline.tasks import urls
 from floeline.tasks.job import Job
+from floeline.tasks.operations.ledger import Record, record_of, result_of, settings_key
 from floeline.tasks.request import STORE_FOLDER
 from floeline.tasks.store import key_of
 from floeline.tasks.summary import Summary
 
 SUMMARY = "summary.json"
-_OWNER = ".floeline.json"
-"""Says which scene a folder is for, and which of its files Floeline wrote."""
-_RESERVED = (STORE_FOLDER, "days", "compare")
+REPORT = "report.html"
+DAYS_FOLDER = "days"
+INDEX = "index.html"
+_RESERVED = (STORE_FOLDER, DAYS_FOLDER, INDEX, "compare")
 _CLAIMING = threading.Lock()
 
 
@@ -29,23 +29,33 @@ def claim_folder(out: str, scene: str) -> str:
 
     name = scene_name(scene)
     with _CLAIMING:
-        owner = _owner(urls.join(out, name))
-        if name.lower() in _RESERVED or owner.get("scene", scene) != scene:
+        owner = record_of(out, name)
+        if name.lower() in _RESERVED or (owner is not None and owner.scene != scene):
             name = f"{name}-{key_of(scene)[:8]}"
-            owner = _owner(urls.join(out, name))
-        if not owner:
-            _write_json(urls.join(out, name, _OWNER), {"scene": scene, "files": []})
+            owner = record_of(out, name)
+        if owner is None:
+            Record(name, scene).save(out)
     return name
 
 
 def deliver(job: Job, summary: Summary, out: str) -> Summary:
     """Write the products, if the run got that far, and then the summary, which is returned with its `files`."""
     folder = urls.join(out, summary["name"])
-    names = {"summary": SUMMARY}
-    if "publish" in job.done and summary["status"] == "ok":
-        names = _products(job, summary, folder)
+    earlier = record_of(out, summary["name"])
+    record = Record(summary["name"], job.scene, earlier.files if earlier else [])
+    if earlier is not None and earlier.status:
+        record.save(out)  # A folder that is half old and half new must not count as done.
+    published = "publish" in job.done and summary["status"] == "ok"
+    names = _products(job, summary, folder) if published else {"summary": SUMMARY}
+    if published:
+        # Products of an earlier run with other settings would pass for this run's.
+        for stale in set(record.files) - set(names.values()):
+            urls.remove(urls.join(folder, urls.basename(stale)))
+        record = replace(record, files=list(names.values()))
     summary = summary | {"files": {role: urls.join(folder, name) for role, name in names.items()}}
-    _write_json(urls.join(folder, SUMMARY), summary)
+    urls.write_json(urls.join(folder, SUMMARY), summary)
+    if published or summary["status"] != "ok":
+        replace(record, settings=settings_key(job.settings), **result_of(summary)).save(out)
     return summary
 
 
@@ -56,24 +66,10 @@ def _products(job: Job, summary: Summary, folder: str) -> dict[str, str]:
     published = job.done["publish"]
     for name in published.attrs["files"].values():
         urls.write(urls.join(folder, name), published.attachment(name))
-    names = published.attrs["files"] | {"report": "report.html", "summary": SUMMARY}
+    names = published.attrs["files"] | {"report": REPORT, "summary": SUMMARY}
     time = summary["time"] and datetime.fromisoformat(summary["time"])
     if item := stac_item(job, summary["name"], time, names):
         names["stac"] = "stac.json"
-        _write_json(urls.join(folder, names["stac"]), item)
+        urls.write_json(urls.join(folder, names["stac"]), item)
     urls.write(urls.join(folder, names["report"]), render(job, summary | {"files": names}).encode())
-    # Products of an earlier run with other settings would pass for this run's.
-    for stale in set(_owner(folder).get("files", ())) - set(names.values()):
-        urls.remove(urls.join(folder, urls.basename(stale)))
-    _write_json(urls.join(folder, _OWNER), {"scene": job.scene, "files": list(names.values())})
     return dict(names)
-
-
-def _owner(folder: str) -> dict[str, Any]:
-    with suppress(FileNotFoundError, ValueError):
-        return dict(json.loads(urls.read(urls.join(folder, _OWNER))))
-    return {}
-
-
-def _write_json(url: str, value: Any) -> None:
-    urls.write(url, json.dumps(value, indent=2, allow_nan=False).encode() + b"\n")

@@ -1,10 +1,15 @@
 """Telling a passing fault from a lasting one, and putting either in one line."""
 
 import errno
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from floeline.config import SettingsError
 from floeline.tasks.errors import InputError
 
+Result = TypeVar("Result")
+RETRY_DELAYS_S: list[float] = [2, 8, 30]
 _LASTING = {
     errno.ENOSPC,
     errno.EDQUOT,
@@ -25,6 +30,23 @@ def is_passing(error: BaseException) -> bool:
     return type(error).__module__.split(".")[0] in ("distributed", "botocore", "aiohttp")
 
 
+def retrying(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a function that is no Prefect task, with the stages' retries."""
+    for delay in RETRY_DELAYS_S:
+        try:
+            return function(*arguments)
+        except Exception as error:
+            if not is_passing(error):
+                raise
+        time.sleep(delay)
+    return function(*arguments)
+
+
+def is_the_scenes(error: BaseException) -> bool:
+    """Whether the same inputs would fail again on another day, as they would not for a full disk."""
+    return isinstance(error, InputError | SettingsError) or not is_expected(error)
+
+
 def is_expected(error: BaseException) -> bool:
     """Whether the cause lies outside Floeline, so that a traceback would tell nobody anything."""
     return isinstance(error, InputError | SettingsError | OSError | MemoryError) or is_passing(error)
@@ -36,6 +58,8 @@ def one_line(error: BaseException) -> str:
         return text
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    if type(error).__name__ == "KilledWorker":
+        return "every Dask worker that took this scene died; it may need more memory than they have"
     if isinstance(error, MemoryError):
         return "out of memory; lower compute.chunk or compute.workers"
     return f"{'' if is_expected(error) else 'internal error, '}{type(error).__name__}: {text}"

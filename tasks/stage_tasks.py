@@ -6,15 +6,25 @@ from typing import Any
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
-from prefect.states import Completed, State
+from prefect.states import Cancelled, Completed, State
+from prefect.utilities.annotations import quote
 
-from floeline.tasks.faults import is_passing
+from floeline.tasks.faults import RETRY_DELAYS_S, is_passing, one_line
 from floeline.tasks.job import STAGES, Job
 from floeline.tasks.log import say
-from floeline.tasks.runtime import cluster, server
-from floeline.tasks.stages import run_stage
+from floeline.tasks.runtime import cancelling, cluster, server
+from floeline.tasks.runtime.on_worker import run_leased
+from floeline.tasks.stages import Outcome, run_stage
 
-RETRY_DELAYS_S: list[float] = [2, 8, 30]
+
+def run_task(stage: str, job: Job, name: str, scheduler: str | None) -> Outcome:
+    """Run a stage as a task of the current flow run."""
+    # Unquoted, Prefect would search every setting for futures.
+    state = STAGE_TASKS[stage](quote(job), name, scheduler, return_state=True)
+    if state.is_cancelled():
+        raise cancelling.Stopped
+    outcome: Outcome = state.result()
+    return outcome
 
 
 def _stage_task(stage: str) -> Task[..., Any]:
@@ -28,12 +38,20 @@ def _stage_task(stage: str) -> Task[..., Any]:
         retry_condition_fn=lambda task, task_run, state: is_passing(state.data),
     )
     def run(job: Job, name: str, scheduler: str | None) -> State[Any]:
-        if context := TaskRunContext.get():
-            server.expect(context.task_run.id)
-        outcome = cluster.run_on(scheduler, run_stage, stage, job)
+        context = TaskRunContext.get()
+        assert context is not None
+        server.expect(context.task_run.id)
         position = f"[{STAGES.index(stage) + 1}/{len(STAGES)}]"
+        try:
+            outcome = cluster.run_on(scheduler, run_leased if scheduler else run_stage, stage, job)
+            attrs = outcome.datasets[stage].attrs
+        except cancelling.Stopped:
+            return Cancelled()
+        except Exception as error:
+            if is_passing(error) and context.task_run.run_count <= len(RETRY_DELAYS_S):
+                say(f"{name}: {position} {stage} will be tried again: {one_line(error)}", logging.WARNING)
+            raise
         say(f"{name}: {position} {stage} {outcome.status} in {outcome.seconds:.1f} s")
-        attrs = outcome.datasets[stage].attrs
         for note in attrs["notes"]:
             say(f"{name}:       {note}")
         for warning in attrs["warnings"]:

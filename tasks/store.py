@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
+from floeline.tasks.runtime.leases import lease
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 MARK = ".complete"
+USED = ".used"
+"""Beside a key's attempts, and written anew whenever the key is looked up."""
 ATTACHMENTS = "files"
 
 
@@ -75,7 +78,12 @@ class Store:
         """The oldest dataset with this key that has its mark and still has all its files."""
         folder = urls.join(self.url, stage, key)
         sizes = urls.sizes(folder)
-        for attempt in sorted(name.removesuffix(f"/{MARK}") for name in sizes if name.endswith(f"/{MARK}")):
+        attempts = sorted(name.removesuffix(f"/{MARK}") for name in sizes if name.endswith(f"/{MARK}"))
+        if attempts:
+            # Before a mark is read: `prune` removes the mark and then looks here, so one of the two sees the other.
+            with suppress(OSError):
+                urls.write(f"{folder}/{USED}", uuid.uuid4().hex.encode())
+        for attempt in attempts:
             try:
                 mark = json.loads(urls.read(f"{folder}/{attempt}/{MARK}"))
                 version, files = mark["format_version"], mark["files"].items()
@@ -96,10 +104,11 @@ class Store:
         writer = Writer(key, urls.join(self.url, stage, key, attempt), compute)
         writer.attrs |= {"floeline_format": FORMAT_VERSION, "stage": stage, "key": key}
         try:
-            yield writer
-            writer.finish()
-            mark = {"format_version": FORMAT_VERSION, "files": urls.sizes(writer.url)}
-            urls.write(f"{writer.url}/{MARK}", json.dumps(mark).encode())
+            with lease(self.url):
+                yield writer
+                writer.finish()
+                mark = {"format_version": FORMAT_VERSION, "files": urls.sizes(writer.url)}
+                urls.write(f"{writer.url}/{MARK}", json.dumps(mark).encode())
         except BaseException:
             with suppress(OSError):
                 urls.remove(writer.url)

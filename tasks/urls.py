@@ -1,10 +1,21 @@
 """Local paths and fsspec URLs, handled alike. Names are taken as they are, never as patterns."""
 
+import json
 import os
 import shutil
 import uuid
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Details(NamedTuple):
+    size: int
+    modified: float
+    """In seconds since 1970; 0 if the filesystem does not say."""
+    version: str
+    """Differs once the file has been replaced or, on a local disk, has had its permissions changed."""
 
 
 def is_remote(url: str) -> bool:
@@ -64,19 +75,84 @@ def write(url: str, content: bytes | Path) -> None:
         else:
             partial.write_bytes(content)
         partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, url) from None  # The temporary name would tell nobody anything.
     finally:
         partial.unlink(missing_ok=True)
 
 
+def update(url: str, content: bytes) -> None:
+    """Write a file unless it has this content already."""
+    with suppress(FileNotFoundError):
+        if read(url) == content:
+            return
+    write(url, content)
+
+
+def read_json(url: str) -> dict[str, Any]:
+    """One of Floeline's own records; empty if it is missing or damaged."""
+    with suppress(FileNotFoundError, NotADirectoryError, ValueError, TypeError):
+        return dict(json.loads(read(url)))
+    return {}
+
+
+def write_json(url: str, value: Any) -> None:
+    write(url, json.dumps(value, indent=2, allow_nan=False).encode() + b"\n")
+
+
 def sizes(url: str) -> dict[str, int]:
     """The size of every file under a folder, by its relative name; empty if there is no such folder."""
-    system, path = filesystem(url)
-    try:
-        found = system.find(path, detail=True)
-    except FileNotFoundError:
+    return {name: file.size for name, file in details(url).items()}
+
+
+def details(url: str) -> dict[str, Details]:
+    """Every file under a folder, by its relative name; empty if there is no such folder."""
+    if is_remote(url):
+        system, path = filesystem(url)
+        prefix = path.rstrip("/") + "/"
+        with suppress(FileNotFoundError):
+            listed = system.find(path, detail=True).items()
+            return {
+                name.removeprefix(prefix): _remote_details(info) for name, info in listed if name.startswith(prefix)
+            }
         return {}
-    prefix = path.rstrip("/") + "/"
-    return {name.removeprefix(prefix): int(info["size"]) for name, info in found.items() if name.startswith(prefix)}
+    found = {}
+    for folder, _, names in os.walk(url):
+        inside = folder[len(url) :].strip("/")
+        for name in names:
+            with suppress(FileNotFoundError):  # Another process has just removed it.
+                found[f"{inside}/{name}".lstrip("/")] = details_of(f"{folder}/{name}")
+    return found
+
+
+def details_of(url: str) -> Details:
+    if is_remote(url):
+        system, path = filesystem(url)
+        return _remote_details(system.info(path))
+    status = Path(url).stat()
+    return Details(status.st_size, status.st_mtime, f"{status.st_mtime_ns} {status.st_ctime_ns}")
+
+
+def entries(url: str) -> dict[str, bool]:
+    """The names in a folder, in order, and whether each is a folder itself; empty if there is no such folder."""
+    found = {}
+    with suppress(FileNotFoundError):
+        if is_remote(url):
+            system, path = filesystem(url)
+            inside = (info for info in system.ls(path, detail=True) if info["name"].rstrip("/") != path.rstrip("/"))
+            found = {basename(info["name"]): info["type"] == "directory" for info in inside}
+        else:
+            with os.scandir(url) as listing:
+                found = {entry.name: entry.is_dir() for entry in listing}
+    return dict(sorted(found.items()))
+
+
+def _remote_details(info: dict[str, Any]) -> Details:
+    """Each kind of filesystem has its own name and type for the time."""
+    when = next((info[key] for key in ("LastModified", "last_modified", "mtime", "created") if info.get(key)), 0)
+    modified = when.timestamp() if isinstance(when, datetime) else when if isinstance(when, int | float) else 0
+    # S3 gives whole seconds for one object, and fractions in a listing.
+    return Details(int(info.get("size") or 0), float(int(modified)), f"{int(modified)} {info.get('ETag', '')}")
 
 
 def remove(url: str) -> None:

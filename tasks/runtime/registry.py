@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 from filelock import FileLock
 
+from floeline.tasks.runtime import processes
 from floeline.tasks.runtime.environment import home
 
 
@@ -28,8 +29,7 @@ class Server:
 
     def enter(self, role: str, pid: int | None = None) -> Path:
         """Record a process, this one by default, as the "server" or as a "client"."""
-        process = psutil.Process(pid)
-        record = self.folder / f"{role}-{process.pid}-{_birth(process)}"
+        record = self.folder / f"{role}-{processes.identity(pid)}"
         record.parent.mkdir(parents=True, exist_ok=True)
         record.touch()
         return record
@@ -37,15 +37,10 @@ class Server:
     def living(self, role: str) -> list[psutil.Process]:
         found = []
         for record in self.folder.glob(f"{role}-*"):
-            _, pid, birth = record.name.split("-")
-            try:
-                process = psutil.Process(int(pid))
-                if _birth(process) == int(birth) and process.status() != psutil.STATUS_ZOMBIE:
-                    found.append(process)
-                    continue
-            except psutil.Error:
-                pass
-            record.unlink(missing_ok=True)
+            if process := processes.living(record.name.partition("-")[2]):
+                found.append(process)
+            else:
+                record.unlink(missing_ok=True)
         return found
 
     def forget(self) -> None:
@@ -72,8 +67,3 @@ def running() -> list[Server]:
         else:
             server.forget()
     return servers
-
-
-def _birth(process: psutil.Process) -> int:
-    """Tells a process from a later one with its number. Counted from boot, so that setting the clock changes nothing."""
-    return round((process.create_time() - psutil.boot_time()) * 10)

@@ -10,14 +10,15 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import UUID
 
 import psutil
 
 from floeline.config import SettingsError
-from floeline.tasks.runtime import environment, registry
+from floeline.tasks.runtime import cancelling, environment, registry
 
 _START_S = 300
 _SETTLE_S = 10
@@ -74,19 +75,27 @@ _connection: _Connection | None = None
 _ready = False
 
 
-def start(full: bool = False, port: int | None = None) -> None:
+def start(full: bool = False, port: int | None = None, preferred: int | None = None) -> None:
     """Find or launch the server without waiting for it, so that imports can go on meanwhile.
 
-    `full` asks for the UI and the scheduler too, and `port` for a fixed address.
+    `full` asks for the UI and the scheduler too, and `port` for a fixed address. Without one, a new server takes the
+    `preferred` port if that is free.
     """
     global _connection
     with _LOCK:
         environment.prepare()
-        if _connection is not None or _given_url():
+        given = _given_url()
+        if _connection is not None or (given and not (environment.home() / "servers").is_dir()):
             return
         with registry.lock():
-            suitable = (s for s in registry.running() if s.full >= full and port in (None, s.port))
-            server = next(suitable, None) or _launch(registry.Server(_free_port(port), full))
+            if given:
+                # One of our own must count this process among its clients, or it would end with the others.
+                server = next((s for s in registry.running() if given.rstrip("/") == f"{s.address}/api"), None)
+                if server is None:
+                    return
+            else:
+                suitable = (s for s in registry.running() if s.full >= full and port in (None, s.port))
+                server = next(suitable, None) or _launch(registry.Server(_free_port(port, preferred), full))
             _connection = _Connection(server, server.enter("client"))
         atexit.register(_connection.close)
         bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
@@ -108,7 +117,22 @@ def connect() -> str:
             else:
                 _check_given()
             _ready = True
+            cancelling.close_abandoned_runs()
         return str(_given_url())
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """Connect, and have the flows called within share one client."""
+    from prefect.context import SyncClientContext
+
+    connect()
+    with SyncClientContext.get_or_create():
+        yield
+
+
+def is_ours() -> bool:
+    return _connection is not None
 
 
 def expect(task_run: UUID) -> None:
@@ -141,7 +165,10 @@ def _check_given() -> None:
         raise SettingsError(f"no Prefect server answers at PREFECT_API_URL={_given_url()} ({cause})")
 
 
-def _free_port(port: int | None) -> int:
+def _free_port(port: int | None, preferred: int | None = None) -> int:
+    if port is None and preferred and preferred not in (server.port for server in registry.running()):
+        with suppress(SettingsError):
+            return _free_port(preferred)
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:

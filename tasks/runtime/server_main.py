@@ -18,6 +18,8 @@ def main(server: registry.Server) -> None:
         PREFECT_SERVER_UI_API_URL="/api",
         PREFECT_SERVER_UI_STATIC_DIRECTORY=f"{os.environ['PREFECT_HOME']}/ui",
         PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT="false",
+        # By default any web page that the user opens could call the API, and so have code run.
+        PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS=server.address,
         PREFECT_SERVER_DATABASE_TIMEOUT="60",
         PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT="60",
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START=str(server.full),

@@ -1,0 +1,73 @@
+"""floeline prune"""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Annotated
+
+import typer
+
+from floeline.deployments.cli import options
+
+_SECONDS = {"": 86400, "s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+_BYTES = {"b": 1} | {
+    prefix + ending: base**power
+    for power, prefix in enumerate("kmgt", 1)
+    for ending, base in (("", 1000), ("b", 1000), ("ib", 1024))
+}
+
+
+def prune(
+    out: options.Out = options.DEFAULT_OUT,
+    older_than: Annotated[
+        str | None, typer.Option(metavar="AGE", help="Remove what has not been used for so long, such as 30d or 12h.")
+    ] = None,
+    max_size: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="Remove the least recently used down to this, such as 200GB.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List what would go, and remove nothing.")] = False,
+    config: options.Config = None,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+) -> None:
+    """Free the stage store. Products, and datasets that a run is using, stay.
+
+    What killed runs left half-written always goes.
+    """
+    from floeline.config import load_settings
+    from floeline.tasks import checks, urls
+    from floeline.tasks.operations.prune import prune as prune_store
+    from floeline.tasks.request import Request
+
+    age_s = _quantity("--older-than", older_than, _SECONDS, "30d, 12h or 2w")
+    most_bytes = _quantity("--max-size", max_size, _BYTES, "200GB or 1.5TB")
+    request = Request(urls.absolute(out), load_settings(None, config, overrides or ()))
+    store = request.store.url
+    checks.check_present(**({"store": store} if request.settings.compute.store else {"output": request.out}))
+    pruned = prune_store(store, age_s, most_bytes, dry_run)
+    freed, kept = (sum(dataset.size for dataset in part) for part in (pruned.removed, pruned.kept))
+    if as_json:
+        lists = {name: [dataset.url for dataset in getattr(pruned, name)] for name in ("removed", "in_use")}
+        print(
+            json.dumps({"store": store, "dry_run": dry_run, "freed_bytes": freed, "kept_bytes": kept} | lists, indent=2)
+        )
+        return
+    if dry_run:
+        for dataset in pruned.removed:
+            print(f"{dataset.size / 1e6:10,.1f} MB  {dataset.url}")
+    print(
+        f"{'would remove' if dry_run else 'removed'} {len(pruned.removed)} datasets, {freed / 1e6:,.1f} MB;"
+        f" {len(pruned.kept)} stay, {kept / 1e6:,.1f} MB"
+        + (f", {len(pruned.in_use)} of them because they are in use" if pruned.in_use else "")
+    )
+
+
+def _quantity(flag: str, text: str | None, units: Mapping[str, int], example: str) -> float | None:
+    from floeline.config import SettingsError
+
+    if text is None:
+        return None
+    parts = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", text.lower())
+    if parts is None or (parts[2] not in units and (parts[2] or float(parts[1]))):
+        raise SettingsError(f"{flag} takes a number with a unit, such as {example}, not {text!r}")
+    return float(parts[1]) * units.get(parts[2], 0)

@@ -1,0 +1,77 @@
+"""floeline serve"""
+
+from typing import Annotated
+
+import typer
+
+from floeline.deployments.cli import batches, options
+
+_USUAL_PORT = 4200
+
+
+def serve(
+    inbox: Annotated[str, typer.Option(metavar="DIR", help="Folder or URL in which scenes arrive.")],
+    charts: batches.Charts = None,
+    out: options.Out = options.DEFAULT_OUT,
+    cron: Annotated[
+        str | None, typer.Option(metavar="SCHEDULE", help="When the daily flow runs; at first '0 6 * * *'. It is kept.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of the schedule, such as Europe/Oslo; at first UTC. It is kept.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=65535, help="Of the UI, on loopback; 4200 if that is free.")
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Of the deployments, to serve a second inbox.")
+    ] = None,
+    preset: options.Preset = None,
+    config: options.Config = None,
+    overrides: options.Overrides = None,
+    scheduler: options.Scheduler = None,
+    limit: batches.Limit = None,
+    settle: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, max=3600, help="How long a file must lie unchanged to be taken.")
+    ] = 10,
+    retry_failed: batches.RetryFailed = False,
+    once: Annotated[bool, typer.Option("--once", help="Run the daily flow now, and end.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Map what arrives in an inbox, on a schedule, and serve the Prefect UI."""
+    from floeline.config import SettingsError, load_settings
+    from floeline.tasks import urls
+    from floeline.tasks.operations.arrivals import check_watched
+    from floeline.tasks.request import Request
+    from floeline.tasks.runtime import environment, server
+
+    if once and (cron or timezone or port or name):
+        raise SettingsError("--once serves nothing, so it takes no --cron, --timezone, --port or --name")
+    if not once and (retry_failed or as_json):
+        raise SettingsError("--retry-failed and --json go with --once; in the UI, retry_failed is a parameter of a run")
+    settings = load_settings(preset, config, overrides or ())
+    inbox, charts = urls.absolute(inbox), charts and urls.absolute(charts)
+    check_watched(inbox, charts)
+    environment.prepare()
+    from floeline.deployments import serving
+
+    serving.check(cron, timezone, name)
+    request = Request.checked(out, settings, scheduler=scheduler)
+    server.start(full=not once, port=port, preferred=None if once else _USUAL_PORT)
+    from floeline.flows._batches import result_of
+    from floeline.flows._daily import daily_flow
+    from floeline.flows._scene import as_parameters
+
+    if settings.compute.store:  # A run may be started from any folder.
+        settings = settings.model_copy(
+            update={"compute": settings.compute.model_copy(update={"store": request.store.url})}
+        )
+    scene = {"out": request.out, "scheduler": scheduler} | as_parameters(settings)
+    backfill = scene | {"charts": charts, "limit": limit}
+    daily = backfill | {"inbox": inbox, "settle": settle}
+    if not once:
+        serving.serve({"scene": scene, "daily": daily, "backfill": backfill}, name, cron, timezone)
+        return
+    with server.session():
+        batch = result_of(daily_flow(**daily, retry_failed=retry_failed, return_state=True))
+    batches.print_rows(batch.rows, batch.files, as_json)
+    raise typer.Exit(1 if any(row.status == "failed" and row.new for row in batch.rows) else 0)

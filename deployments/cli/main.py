@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from floeline.deployments.cli.backfill import backfill
+from floeline.deployments.cli.chart import chart
+from floeline.deployments.cli.compare import compare
 from floeline.deployments.cli.console import log_to_stderr
 from floeline.deployments.cli.demo import demo
 from floeline.deployments.cli.prune import prune
@@ -14,7 +16,7 @@ from floeline.deployments.cli.serve import serve
 from floeline.deployments.cli.settings import settings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, run, serve, backfill, prune, settings):
+for command in (demo, run, chart, compare, serve, backfill, prune, settings):
     app.command()(command)
 
 

@@ -1,0 +1,17 @@
+"""Where the benchmarks find their data and leave their pictures."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+SHARED = Path(__file__).parents[2] / "shared"
+OUT = Path(__file__).parent / "out"
+
+
+def full_size_product(products: Path, seed: int) -> tuple[Path, Path]:
+    """The scene and chart of a full-size simulated Sentinel-1 product, built under `products` if it is not there."""
+    folder = products / f"full{seed}"
+    if not any(folder.glob("chart_*.shp")):
+        tool = [sys.executable, str(SHARED / "tools/fill_safe.py"), str(folder), "--seed", str(seed)]
+        subprocess.run(tool, check=True, stdout=subprocess.DEVNULL)
+    return next(folder.glob("*.SAFE")), next(folder.glob("chart_*.shp"))

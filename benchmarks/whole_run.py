@@ -1,0 +1,150 @@
+"""`floeline run` on a full-size simulated product, from process start to report, beside Orfeo ToolBox's Lee filter."""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import rasterio
+import xarray as xr
+from rasterio.windows import Window
+
+from benchmarks.otb import despeckle_arguments
+from benchmarks.places import full_size_product
+
+FLOELINE = Path(sys.executable).with_name("floeline")
+_SAMPLED_EVERY_S = 0.1
+_TILES = (5, 2)
+_AMPLITUDE_STEP = 1 / 4000
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    peak_gb: float
+    """The most resident memory that the process and all its descendants held at one time."""
+    output: str
+
+    @property
+    def stages(self) -> dict[str, Any]:
+        return dict(json.loads(self.output)[0]["stages"])
+
+
+def measure(*command: object) -> Measured:
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen([str(part) for part in command], stdout=output, stderr=errors)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children(recursive=True))))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(_SAMPLED_EVERY_S)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            raise SystemExit(f"{command[0]} failed:\n{errors.read()}")
+        return Measured(seconds, peak / 1e9, output.read())
+
+
+def otb_seconds(scene: Path, scratch: Path) -> float:
+    program = shutil.which("otbcli_Despeckle") or sys.exit("otbcli_Despeckle is missing (Debian: otb-bin, libotb-apps)")
+    seconds = 0.0
+    for band in sorted(scene.glob("measurement/*.tiff")):
+        # A copy, so that it reads a plain image and not the product's metadata.
+        source, target = shutil.copy(band, scratch / "band.tif"), scratch / "lee.tif"
+        seconds += measure(program, "-in", source, "-out", target, *despeckle_arguments("lee", 10.7, 7, 1)).seconds
+        target.unlink()
+    return seconds
+
+
+def write_ten_times(calibrated: str, path: Path) -> None:
+    """The product at 40 m, mirrored into ten tiles over the Southern Ocean, as scaled amplitude with its angle."""
+    dataset = xr.open_zarr(calibrated, chunks=None)
+    height, width = dataset.incidence.shape
+    transform = rasterio.Affine(40, 0, -400_000, 0, -40, 5_000_000)
+    shape = (_TILES[1] * width, _TILES[0] * height, 3)
+    with rasterio.open(path, "w", "GTiff", *shape, "EPSG:3976", transform, "uint16", 0, BIGTIFF="YES") as file:
+        file.descriptions = ("Amplitude_HH", "Amplitude_HV", "incidence")
+        file.scales = (_AMPLITUDE_STEP, _AMPLITUDE_STEP, 0.001)
+        for top in range(0, height, 512):
+            part = dataset.isel(y=slice(top, top + 512))
+            power = np.nan_to_num((part.sigma0 + part.noise_floor).values).clip(0)
+            strip = np.concatenate([np.sqrt(power) / _AMPLITUDE_STEP, part.incidence.values[None] * 1000]).astype("u2")
+            strip = np.concatenate([strip, strip[..., ::-1]], -1)
+            for tile in range(_TILES[0]):
+                row = tile * height + (height - top - strip.shape[1] if tile % 2 else top)
+                file.write(strip[:, ::-1] if tile % 2 else strip, window=Window(0, row, *strip.shape[:0:-1]))
+
+
+def gigabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e9
+
+
+def beside_a_server(*command: object) -> Measured:
+    keep = "from floeline.tasks.runtime import server; server.connect(); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", keep], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        assert holder.stdout is not None
+        holder.stdout.readline()
+        measure(*command)  # A server's first flow is slower than its later ones.
+        measured = measure(*command)
+        holder.communicate(b"\n")
+    return measured
+
+
+def main(products: Path | None = None, ten_times: bool = False) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        os.environ["FLOELINE_HOME"] = str(scratch / "home")
+        os.environ.pop("PREFECT_API_URL", None)
+        scene, chart = full_size_product(products or scratch, 0)
+        call = (FLOELINE, "run", scene, "--chart", chart, "--json", "--out")
+        # Sets up Prefect's database, compiles the kernels and reads the product into the page cache.
+        measure(*call, scratch / "first")
+        shutil.rmtree(scratch / "first")
+
+        peer = otb_seconds(scene, scratch)
+        runs = {"Default, 80 m": measure(*call, scratch / "default")}
+        store_share = gigabytes(scratch / "default" / "store") / gigabytes(scene)
+        runs["Cached, starting its own server"] = measure(*call, scratch / "default")
+        runs["Cached, beside a server"] = beside_a_server(*call, scratch / "default")
+        runs["Native 40 m"] = measure(*call, scratch / "native", "--set", "calibrate.spacing_m=null")
+        if ten_times:
+            write_ten_times(runs["Native 40 m"].stages["calibrate"]["path"], scratch / "large.tif")
+            runs["Ten times the pixels"] = measure(FLOELINE, "run", scratch / "large.tif", "--json", "--out", scratch)
+        runs["`floeline --help`"] = measure(FLOELINE, "--help")
+
+    print(
+        f"Orfeo ToolBox's Lee filter on both bands: {peer:.1f} s. The store is {store_share:.2f} times the product.\n"
+    )
+    print("| Run | Seconds | Times Orfeo ToolBox's | Peak memory, GB |\n|---|--:|--:|--:|")
+    for title, run in runs.items():
+        print(f"| {title} | {run.seconds:.1f} | {run.seconds / peer:.2f} | {run.peak_gb:.2f} |")
+    computed = {title: run for title, run in runs.items() if not title.startswith(("Cached", "`"))}
+    stages = list(runs["Default, 80 m"].stages)
+    print(f"\n| Seconds | {' | '.join(stages)} | start-up and the rest |\n|---|{'--:|' * (len(stages) + 1)}")
+    for title, run in computed.items():
+        seconds = [run.stages[stage]["seconds"] for stage in stages]
+        print(f"| {title} | " + " | ".join(f"{s:.1f}" for s in (*seconds, run.seconds - sum(seconds))) + " |")
+
+
+def parse_arguments(description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("folder", nargs="?", type=Path, help="keeps the full-size product between runs")
+    parser.add_argument("--ten-times", action="store_true", help="add ten times the pixels; needs 20 GB of disk")
+    return parser.parse_args()
+
+
+if __name__ == "__main__":
+    arguments = parse_arguments(__doc__)
+    main(arguments.folder, arguments.ten_times)

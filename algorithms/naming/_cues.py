@@ -8,6 +8,8 @@ from floeline.algorithms.naming._survey import Doubles, Survey
 
 ICE_SLOPE, WATER_SLOPE = -0.22, -0.62
 """Usual C-band co-pol slopes in dB a degree."""
+VV_GAIN_DB, VV_SLOPE = 3.0, 0.15
+"""Water is this much brighter in VV than in HH at 35 degrees, and more so with each degree. Ice is alike in both."""
 SLOPE_SQUARES = 5
 HIGHEST_NOISE_DB = -25.0
 """The most thermal noise that is allowed for in a band from which none is known to have been taken."""
@@ -19,7 +21,7 @@ def cross_level(survey: Survey, water_cross_db: float) -> Doubles:
         return np.zeros_like(survey.share)
     limit = np.full_like(survey.share, water_cross_db)
     if survey.co is not None:
-        gale_db = survey.level_db[:, survey.co] - WATER_SLOPE * _degrees(survey) + 15
+        gale_db = survey.level_db[:, survey.co] - _usual_water_db(survey) - 3
         limit += 0.8 * np.clip(gale_db, 0, 8)
     level, floor = 10 ** (survey.level_db[:, survey.cross] / 10), survey.floor[:, survey.cross]
     if (floor > 0).any():
@@ -47,7 +49,7 @@ def co_level(survey: Survey) -> Doubles:
     level, degrees = survey.level_db[:, survey.co], _degrees(survey)
     ice_width, water_width = (3.5, 4.5) if survey.angular else (3.8, 7.0)
     ice = (level + 14 - ICE_SLOPE * degrees) / ice_width
-    water = (level + 18 - WATER_SLOPE * degrees) / water_width
+    water = (level - _usual_water_db(survey)) / water_width
     return np.clip((water**2 - ice**2) / 2 + np.log(water_width / ice_width), -4, 3)
 
 
@@ -64,7 +66,8 @@ def slope(survey: Survey, water_slope_db_per_deg: float, follows_trends: bool) -
     trust = survey.spread**2 / (survey.spread**2 + 2.5**2)
     trust *= np.clip((survey.level_db[:, survey.co] - 10 * np.log10(survey.floor[:, survey.co] + 1e-9)) / 6, 0, 1)
     most = 2.5 * np.clip(1 + survey.texture.overall / 4, 0, 1) * follows_trends
-    return trust * np.clip((fall - water_slope_db_per_deg) / 0.04, -5, most)
+    limit = water_slope_db_per_deg + survey.vertical * VV_SLOPE / 2
+    return trust * np.clip((fall - limit) / 0.04, -5, most)
 
 
 def local_slope(survey: Survey, sample: Sample) -> Floats:
@@ -125,6 +128,11 @@ def contrast(survey: Survey, others: Doubles) -> Doubles:
     between *= np.clip((level - dark) / (2 * speckle_db), 1, 1.6)
     trust = min(1, water.sum() / 0.02) * min(1, ice.sum() / 0.02)
     return trust * between + (1 - trust) * evidence
+
+
+def _usual_water_db(survey: Survey) -> Doubles:
+    """Co-pol sigma0 of water in a moderate wind, at each class's angle."""
+    return -18 + WATER_SLOPE * _degrees(survey) + survey.vertical * (VV_GAIN_DB + VV_SLOPE * _degrees(survey))
 
 
 def _degrees(survey: Survey) -> Doubles:

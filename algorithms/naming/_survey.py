@@ -10,7 +10,7 @@ from floeline.algorithms._tile import Codes, Floats, Sample, Tile, shrink
 from floeline.algorithms.naming._roughness import grain_pixels, roughness
 from floeline.algorithms.naming._shores import Shores, shores
 from floeline.algorithms.naming._texture_map import TextureMap, texture_map
-from floeline.algorithms.segmentation._region_features import is_cross_polarised, least_power, power_db
+from floeline.algorithms.segmentation._region_features import deviation_db, is_cross_polarised, least_power, power_db
 from floeline.algorithms.segmentation._region_range import RangeAxis, range_axis
 
 Doubles = NDArray[np.float64]
@@ -27,6 +27,8 @@ class Survey:
     co: int | None
     cross: int | None
     """Which bands are the co-polarised and the cross-polarised one."""
+    vertical: bool
+    """Whether the co-polarised band is VV."""
     calibrated: bool
     axis: RangeAxis
     share: Doubles
@@ -98,6 +100,7 @@ def survey(sample: Sample) -> Survey:
     return Survey(
         co=co,
         cross=cross,
+        vertical=co is not None and sample.bands[co].upper() == "VV",
         calibrated=bool(calibrated),
         axis=axis,
         share=count / max(count.sum(), 1),
@@ -146,5 +149,5 @@ def _deviations_db(patches: list[Tile], least: Floats) -> tuple[Doubles, Doubles
         values = np.stack([_unfiltered_db(rows, least), power_db(rows, least)])
         step = np.abs(values[..., 3:] - values[..., :-3]).reshape(2, len(least), -1)
         steps.append(step[..., np.isfinite(step).all((0, 1))])
-    before, after = np.median(np.concatenate(steps, 2), 2) / 0.954 + 0.01
+    before, after = (deviation_db(found).astype(float) for found in np.concatenate(steps, 2))
     return before, after

@@ -93,9 +93,18 @@ def fit_features(sample: Sample, patches: list[Tile]) -> Features:
         rows = power_db(patch, least)[:, ::4]
         step = (rows[..., 3:] - rows[..., :-3]).reshape(len(least), -1)
         steps.append(np.abs(step[:, np.isfinite(step).all(0)]))
-    # The median absolute difference of two normal values is 0.954 of the deviation of either.
-    noise_db = np.maximum(np.median(np.concatenate(steps, 1), 1) / 0.954, LEAST_NOISE_DB).astype(np.float32)
+    noise_db = deviation_db(np.concatenate(steps, 1))
     return Features(range_axis(sample), least, noise_db, _texture_weights(patches))
+
+
+def deviation_db(steps_db: NDArray[np.floating]) -> Floats:
+    """By band, the deviation behind (band, n) absolute differences of nearby pixels.
+
+    Water is often clipped to one grey level, which says nothing of the noise, unless nearly all the scene is level.
+    """
+    medians = [np.median(band[band > 1e-4] if (band > 1e-4).mean() > 0.1 else band) for band in steps_db]
+    # The median absolute difference of two normal values is 0.954 of the deviation of either.
+    return np.maximum(np.array(medians) / 0.954, LEAST_NOISE_DB).astype(np.float32)
 
 
 def _texture_weights(patches: list[Tile]) -> Floats | None:

@@ -49,9 +49,20 @@ def test_calibrated_swaths_are_named_in_any_wind_and_at_any_ice_cover(wind, wate
     assert agreement(mapped(sea), sea.truth) > 0.98
 
 
-@pytest.mark.parametrize("form", [Sea.bare, Sea.picture, lambda sea: replace(sea, bands=("VV", "VH"))])
+def vertical(sea):
+    gain = np.where(sea.truth == 0, 10 ** (0.3 + 0.015 * (sea.incidence_deg - 35)), 1)
+    return replace(sea, sigma0=sea.sigma0 * [gain, np.ones_like(gain)], bands=("VV", "VH"))
+
+
+def water_clipped(sea):
+    """A picture whose stretch leaves the water's HV, most of the scene, at the lowest grey level."""
+    lowest = np.array([0, 10**-2.9])[:, None, None]
+    return replace(sea, sigma0=np.maximum(sea.sigma0, lowest)).picture()
+
+
+@pytest.mark.parametrize("form", [Sea.bare, Sea.picture, vertical, water_clipped])
 def test_with_less_known_about_the_scene(form):
-    sea = form(simulate(1, size=400, wind=5, relief_db=1.2))
+    sea = form(simulate(1, size=400, water=0.6, wind=5, relief_db=1.2))
     assert agreement(mapped(sea), sea.truth) > 0.97
 
 

@@ -13,6 +13,10 @@ Codes = NDArray[np.uint8]
 LAYERS = ("filtered", "raw", "incidence_deg", "texture", "segment", "confidence")
 """The fields of a tile whose last two axes are (y, x)."""
 
+DISPLAY_DB_PER_GREY = 0.1
+DISPLAY_BLACK_DB = -30.0
+"""A picture's scaling is unknown, so its greys are spread over the usual range of C-band backscatter."""
+
 WHOLE_SAMPLE_PIXELS = 2_000_000
 PATCH = 128
 PATCHES = 100

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Floats
+from floeline.algorithms._tile import DISPLAY_BLACK_DB, DISPLAY_DB_PER_GREY, Floats
 from floeline.tasks.scene import Band, Scene
-
-DISPLAY_DB_PER_GREY = 0.1
-DISPLAY_BLACK_DB = -30.0
-"""A picture's scaling is unknown, so its greys are spread over the usual range of C-band backscatter."""
 
 _FRINGE_WIDTH = 500
 _FRINGE_DN = 30

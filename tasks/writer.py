@@ -16,7 +16,7 @@ from floeline.tasks.grid import Grid
 from floeline.tasks.store import ATTACHMENTS, Stored
 from floeline.tasks.tiling import compute
 
-_COMPRESSOR = Blosc("lz4", 5, Blosc.BITSHUFFLE)
+_COMPRESSOR = Blosc("lz4", 5, Blosc.SHUFFLE)
 
 # Attachments lie inside the zarr group on purpose. The filter is global because `catch_warnings` is not thread-safe.
 warnings.filterwarnings("ignore", f"Object at {ATTACHMENTS} is not recognized")

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Sample, Tile, shrink
+from floeline.algorithms._tile import DISPLAY_BLACK_DB, Codes, Floats, Sample, Tile, shrink
 from floeline.algorithms.segmentation._sea_level import SeaLevel, sea_level
 from floeline.algorithms.speckle import gaussian
 
@@ -32,8 +32,7 @@ _DEEPEST_DB = 15.0
 
 _LEAST_CELL, _MOST_CELLS = 8, 512
 _USUAL_SPACING_M = 50.0
-# A picture comes as nominal decibels above this black. Its sea is taken to be among its brighter parts.
-_PICTURE_BLACK_DB = -30.0
+# A picture's sea is taken to be among its brighter parts.
 _PICTURE_SEA_QUANTILE = 0.9
 _LEAST_PICTURE_GAIN = 0.4
 _MEDIAN_STEP_PER_DEVIATION = 0.954
@@ -94,8 +93,8 @@ def fit(
 def _picture_gain(cells_db: Floats) -> float:
     """A picture's nominal decibels for each true one, if its greys are amplitudes: 1 dB takes a tenth off the sea's."""
     known = cells_db[np.isfinite(cells_db)]
-    sea_db = float(np.quantile(known, _PICTURE_SEA_QUANTILE)) if len(known) else _PICTURE_BLACK_DB
-    return max((sea_db - _PICTURE_BLACK_DB) / 10, _LEAST_PICTURE_GAIN)
+    sea_db = float(np.quantile(known, _PICTURE_SEA_QUANTILE)) if len(known) else DISPLAY_BLACK_DB
+    return max((sea_db - DISPLAY_BLACK_DB) / 10, _LEAST_PICTURE_GAIN)
 
 
 def _decibels(tile: Tile) -> Floats:

@@ -20,11 +20,10 @@ _AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - s
 
 
 def announce_map(summary: Summary, picture: bytes | None) -> None:
-    name = as_text(summary["name"])
     if summary["surface_fractions"]:
-        _create("scene-scores", "markdown", table(("Measure", "Value"), _scores(summary)), f"Scores of {name}")
+        _create("scene-scores", "markdown", table(("Measure", "Value"), _scores(summary)), "Scores and warnings")
     if picture is not None:
-        _create("scene-map", "image", data_url(picture), f"Map of {name}")
+        _create("scene-map", "image", data_url(picture), "The surface map, in WMO colours")
 
 
 def announce_failure(summary: Summary) -> None:
@@ -64,6 +63,7 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def _scores(summary: Summary) -> Iterable[tuple[str, str]]:
     scores = summary["validation"] or {}
+    yield "Scene", summary["name"]
     if summary["settings"]["classify"]["method"] == "dark_spot":
         yield "Dark spots", percent(summary["surface_fractions"].get("dark_spot", 0), 2)
     else:

@@ -43,7 +43,8 @@ class _Connection:
     def close(self) -> None:
         """Leave the server; if nobody else is using it, see it end."""
         with suppress(Exception):
-            self._settle()
+            if len(self.server.living("client")) == 1:
+                self._settle()
         with registry.lock():
             self.record.unlink(missing_ok=True)
             ending = [] if self.server.living("client") else self.server.living("server")
@@ -97,7 +98,7 @@ def start(full: bool = False, port: int | None = None, preferred: int | None = N
                 suitable = (s for s in registry.running() if s.full >= full and port in (None, s.port))
                 server = next(suitable, None) or _launch(registry.Server(_free_port(port, preferred), full))
             _connection = _Connection(server, server.enter("client"))
-        atexit.register(_connection.close)
+        atexit.register(leave)
         bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
         os.environ.update(PREFECT_API_URL=f"{server.address}/api", no_proxy=bypass, NO_PROXY=bypass)
         if "prefect" in sys.modules:
@@ -129,6 +130,14 @@ def session() -> Iterator[None]:
     connect()
     with SyncClientContext.get_or_create():
         yield
+
+
+def leave() -> None:
+    """For good. It is done when Python exits, if not before."""
+    global _connection
+    connection, _connection = _connection, None
+    if connection is not None:
+        connection.close()
 
 
 def is_ours() -> bool:

@@ -24,13 +24,18 @@ def main(server: registry.Server) -> None:
         PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT="60",
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START=str(server.full),
         PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL="1",
+        # By default each of a scene's 21 changes of state is a transaction of its own.
+        PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE="100",
+        PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL="1",  # It is rounded down, and 0 would spin.
     )
     # Start-up makes millions of objects that all stay, and collecting among them takes a third of its time.
     gc.disable()
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=not server.full, final=True)
+    from floeline.tasks.runtime.patience import Patient
+
+    app = Patient(create_app(ephemeral=not server.full, final=True))
     runner = uvicorn.Server(
         uvicorn.Config(app, "127.0.0.1", server.port, log_level="warning", lifespan="on", timeout_graceful_shutdown=1)
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from floeline.config._ingest import IngestSettings
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes.bands import select
+from floeline.tasks.formats.scenes.masks import apply_mask_band
 from floeline.tasks.formats.scenes.placing import node_indices
 from floeline.tasks.formats.scenes.polarisations import INCIDENCE
 from floeline.tasks.formats.scenes.product import Layer, Product, ReadLines, faults_of
@@ -32,6 +33,7 @@ def assemble(product: Product, settings: IngestSettings, name: str) -> Scene:
         return _scene(product, name, bands, "amplitude", dtype, partial(_stored, product.layers), (0,))
 
     sample = cache(lambda layer: Sample.of(layer, product.grid.shape))
+    apply_mask_band(product, sample)
     layers = select(product, settings.bands, product.file_name or name, sample)
     if (angle := layers.pop(INCIDENCE, None)) and product.incidence_deg is None:
         product.incidence_deg = _incidence(sample(angle), product)

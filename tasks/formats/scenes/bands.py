@@ -38,6 +38,8 @@ def select(product: Product, wanted: Sequence[str] | None, file_name: str, sampl
             roles |= _assume(product, bands, None, "the choice in ingest.bands", sample)
         else:
             roles |= _unnamed(product, wanted, file_name, sample)
+    elif INCIDENCE not in roles:
+        roles |= _unnamed_incidence(product, [layer for layer in layers if not layer.name], sample)
     available = [role for role in roles if role != INCIDENCE]
     if not available:
         raise InputError(f"ingest.bands names no polarisation: give one of {', '.join(ALL)}")
@@ -98,7 +100,7 @@ def _unnamed(product: Product, wanted: Sequence[str] | None, file_name: str, sam
     layers = [layer for layer in layers if not role_of(layer.name) and not _NOT_BACKSCATTER & {*words(layer.name)}]
     if not layers:
         raise InputError(f"{file_name} holds no backscatter, only {named}")
-    roles = {}
+    roles: dict[str, Layer] = {}
     if len(layers) == 3 and _is_grey([sample(layer) for layer in layers]):
         product.notes.append("the three colour bands are alike, and are read as one")
         layers = layers[1:2]
@@ -107,14 +109,24 @@ def _unnamed(product: Product, wanted: Sequence[str] | None, file_name: str, sam
             f"{file_name} is a colour picture, optical or a composite, not a SAR scene;"
             " if its colours are polarisations, name them, as in ingest.bands=HH,HV,skip"
         )
-    elif len(layers) > 1 and (angle := next((layer for layer in layers if _is_incidence(sample(layer))), None)):
-        product.notes.append(f"band {layers.index(angle) + 1} is read as the incidence angle, from its values")
-        roles[INCIDENCE], layers = angle, [layer for layer in layers if layer is not angle]
+    elif len(layers) > 1:
+        roles = _unnamed_incidence(product, layers, sample)
+        layers = [layer for layer in layers if layer not in roles.values()]
     if naming and len(naming) == len(layers):
         return roles | {name: layer for name, layer in zip(naming, layers, strict=True) if name != "SKIP"}
     if naming and len(naming) > len(layers):
         raise InputError(f"ingest.bands names {len(naming)} bands, but {file_name} has {len(layers)}")
     return roles | _assume(product, layers, naming, file_name, sample)
+
+
+def _unnamed_incidence(product: Product, layers: list[Layer], sample: Sampler) -> dict[str, Layer]:
+    for layer in layers:
+        if _is_incidence(sample(layer)):
+            product.notes.append(
+                f"band {product.layers.index(layer) + 1} is read as the incidence angle, from its values"
+            )
+            return {INCIDENCE: layer}
+    return {}
 
 
 def _assume(

@@ -1,5 +1,6 @@
 """A fixed sample of a layer's lines, from which its units, its fill values and its meaning are judged."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,11 +12,12 @@ from floeline.tasks.formats.scenes.product import Layer
 
 FILL_VALUES = (-9999.0, -99999.0, -32768.0, -32767.0)
 """No data in any unit, tagged or not."""
-HUGE = 1e30
-"""Fill values of floats are often the largest that the type can hold."""
+HUGE = 1e17
+"""Fill values of floats are often the largest that the type can hold, or NumPy's 1e20."""
 _BORDER_VALUES = (9999.0, 32767.0, 65535.0)
 """No data where they form a border."""
-_LOWEST_DB = -60
+_LOWEST_DB, _HIGHEST_DB = -60, 60
+_SPECKLED_LEVELS = 32
 _WHOLE_PIXELS = 1 << 20
 _STRIPS, _STRIP_LINES, _SEARCH_LINES = 9, 8, 256
 
@@ -40,9 +42,7 @@ class Sample:
                 rest = (known(layer, top, min(top + _SEARCH_LINES, height)) for top in range(0, height, _SEARCH_LINES))
                 strips[1:1] = [next((strip for strip in rest if np.nan_to_num(strip).any()), strips[0])]
         numbers = np.concatenate(strips, dtype=np.float64)
-        # The dB of a tiny constant, put in place of zero, can be any very low number.
-        lowest = float(np.fmin.reduce(numbers, axis=None))
-        candidates = {*_BORDER_VALUES, lowest} if lowest < _LOWEST_DB else _BORDER_VALUES
+        candidates = {*_BORDER_VALUES, *_odd_extremes(numbers, layer)}
         fills = tuple(value for value in sorted(candidates) if _is_fill(numbers, value))
         numbers[np.isin(numbers, fills)] = np.nan
         return cls(layer, numbers, fills)
@@ -87,6 +87,23 @@ def known(layer: Layer, top: int, bottom: int, fills: tuple[float, ...] = ()) ->
 
 def _edges(image: NDArray[Any]) -> list[NDArray[Any]]:
     return [image[0], image[-1], image[:, 0], image[:, -1]]
+
+
+def _odd_extremes(numbers: NDArray[np.float64], layer: Layer) -> Iterator[float]:
+    """The lowest and the highest value, if they look chosen and not measured."""
+    lowest, highest = (float(extreme.reduce(numbers, axis=None)) for extreme in (np.fmin, np.fmax))
+    # The dB of a tiny constant, put in place of zero, can be any very low number.
+    if lowest < _LOWEST_DB:
+        yield lowest
+    between = numbers[(numbers > lowest) & (numbers < highest)]
+    if len(np.unique(between[:: 1 + len(between) // 10_000])) < _SPECKLED_LEVELS:
+        return  # In a drawn test image every level stands apart.
+    if _LOWEST_DB <= lowest <= -1 and layer.dtype.kind == "f" and np.percentile(between, 1) > -0.1:
+        yield lowest
+    # White in a picture may be saturated ice.
+    picture = layer.scale == 1 and highest == 255 and between.min() >= 0 and not (between % 1).any()
+    if highest > _HIGHEST_DB and highest.is_integer() and not picture:
+        yield highest
 
 
 def _is_fill(numbers: NDArray[np.float64], value: float) -> bool:

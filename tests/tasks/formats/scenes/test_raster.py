@@ -387,3 +387,32 @@ def test_the_real_scenes(shared):
     for path in folder.glob("oil_*/*_sat.*"):
         with open_scene(str(path), IngestSettings()) as crop:
             assert (crop.units, len(crop.bands), crop.nodata, crop.dtype) == ("display", 1, (), np.uint8), path.name
+
+
+@pytest.mark.parametrize(("pixels", "fill"), [(DB, 255), (DB, 999), (DB, 1e20), (TRUTH, -1), (TRUTH, 100)])
+def test_a_border_of_any_odd_value_is_no_data(tmp_path, pixels, fill):
+    scene = read(write_image(tmp_path / "a.tif", np.where(BORDERS["side"], np.float32(fill), pixels)))
+    assert_allclose(scene.sigma0, np.where(BORDERS["side"], np.nan, TRUTH), rtol=1e-5)
+
+
+@pytest.mark.parametrize("pixels", [np.where(PIXEL < 7, 200, 100), np.where(PIXEL < 7, 255, GREY // 2)])
+def test_a_flat_bright_side_of_a_picture_is_data(tmp_path, pixels):
+    assert_array_equal(greys(read(write_image(tmp_path / "a.tif", pixels.astype("f4"))))[0], pixels)
+
+
+@pytest.mark.parametrize(("names", "level"), [((), 255), (["HH", "dataMask"], 1)])
+def test_a_mask_band_needs_no_alpha_flag(tmp_path, names, level):
+    pixels = np.stack([DB[0], level * ~BORDERS["corners"]]).astype("f4")
+    scene = read(write_image(tmp_path / "a.tif", pixels, names=names))
+    assert_allclose(scene.sigma0, np.where(BORDERS["corners"], np.nan, TRUTH[:1]), rtol=1e-5)
+
+
+def test_a_band_of_zeros_and_ones_is_neither_backscatter_nor_obeyed(tmp_path):
+    scene = read(write_image(tmp_path / "a.tif", np.stack([TRUTH[0], BORDERS["side"]]).astype("f4")))
+    assert_array_equal(scene.sigma0, TRUTH[:1])
+    assert "band 2 holds only 0 and 1" in scene.doubts
+
+
+def test_an_unnamed_angle_is_found_beside_named_bands(tmp_path):
+    scene = read(write_image(tmp_path / "a.tif", np.stack([*DB, ANGLE]), names=["HH", "HV", ""]))
+    assert_allclose(scene.incidence_deg.at(np.array([5]), slice(0, SHAPE[1]))[0], ANGLE[5], atol=0.01)

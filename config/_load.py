@@ -55,6 +55,21 @@ def load_settings(
         raise SettingsError(explain(error)) from None
 
 
+def overrides_of(settings: Settings) -> dict[str, Any]:
+    """What differs from the preset, as JSON values by "section.key": the overrides that give these settings again.
+
+    >>> overrides_of(load_settings("gbfk", overrides=["segment.classes=7", "segment.method=kmeans"]))
+    {'segment.classes': 7}
+    """
+    preset = load_settings(settings.preset).model_dump(mode="json")
+    return {
+        f"{section}.{key}": value
+        for section, values in settings.model_dump(mode="json", exclude={"preset"}).items()
+        for key, value in values.items()
+        if value != preset[section][key]
+    }
+
+
 class _Loader(yaml.SafeLoader):
     """Refuses a key that is given twice, where plain YAML would silently keep the last."""
 

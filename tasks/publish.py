@@ -18,7 +18,7 @@ from floeline.tasks.products.rasters import Raster, write_cogs, write_layers
 from floeline.tasks.products.vectors import write_geopackage
 from floeline.tasks.writer import Writer
 
-VERSION = 2
+VERSION = 3
 
 _CONCENTRATION = "ice concentration; 254 is land"
 
@@ -35,6 +35,7 @@ def build(job: Job, writer: Writer) -> None:
 def write_products(job: Job, writer: Writer) -> None:
     classified, grid = job.done["classify"].open(), job.done["calibrate"].grid
     time = job.done["ingest"].attrs.get("time")
+    metadata = {"drawn_from": job.done["ingest"].key} | ({"time": time} if time else {})
     with tempfile.TemporaryDirectory(prefix="floeline-") as name:
         folder = Path(name)
         files = _write_maps(job, classified, folder)
@@ -55,7 +56,7 @@ def write_products(job: Job, writer: Writer) -> None:
                 # The file's name has no date, and a chart without one cannot be told to be stale.
                 found = replace(found, fields={**found.fields, "DATE": np.full(len(found), time and time[:10], object)})
             files.append(folder / f"{layer}.gpkg")
-            write_geopackage(files[-1], layer, found, grid, {"time": time} if time else {})
+            write_geopackage(files[-1], layer, found, grid, metadata)
         for file in files:
             writer.attach(file.name, file)
     writer.attrs["files"] = {file.stem: file.name for file in files}

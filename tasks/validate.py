@@ -12,7 +12,7 @@ from floeline.tasks.writer import Writer
 if TYPE_CHECKING:
     from floeline.tasks.formats.charts import Chart
 
-VERSION = 1
+VERSION = 2
 
 
 def key_parts(job: Job) -> Any:
@@ -35,9 +35,10 @@ def build(job: Job, writer: Writer) -> None:
         from floeline.tasks.validation.chart import score_chart
 
         validation |= score_chart(chart, job, writer)
-        validation |= {"chart_date": None, "chart_age_days": None, "independent": not _guided_by(chart, job)}
-        if not validation["independent"]:
-            writer.attrs["warnings"].append("the scores are not independent: the same chart also guided the map")
+        dependence = _dependence(chart, job)
+        validation |= {"chart_date": None, "chart_age_days": None, "independent": dependence is None}
+        if dependence:
+            writer.attrs["warnings"].append(f"the scores are not independent: {dependence}")
     if job.reference is not None:
         from floeline.tasks.validation.reference import score_reference
 
@@ -57,6 +58,12 @@ def chart_of(job: Job) -> "Chart | None":
         path = Path(folder, EMBEDDED_CHART)
         path.write_bytes(job.done["ingest"].attachment(EMBEDDED_CHART))
         return read_chart(path)
+
+
+def _dependence(chart: "Chart", job: Job) -> str | None:
+    if chart.drawn_from == job.done["ingest"].key:
+        return "Floeline drew the chart from this very scene"
+    return "the same chart also guided the map" if _guided_by(chart, job) else None
 
 
 def _guided_by(chart: "Chart", job: Job) -> bool:

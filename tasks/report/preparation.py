@@ -31,6 +31,8 @@ _LINES = {
 }
 """Title, colour and the most points."""
 _COAST_POINTS = 15_000
+_MOST_LEADS_AT_FIRST = 500
+"""Pack ice is a blank map without its leads, but more than this would hide it."""
 
 
 def prepare(job: Job, writer: Writer) -> None:
@@ -176,4 +178,5 @@ def _lines(vectors: Mapping[str, features.Features], step: float) -> Iterator[Ma
         if found := vectors.get(name):
             paths = outlines.paths(found.geometry, 0.4 * step, most_points)
             text = title.lower() + (f" ({len(paths):,} of {len(found):,})" if len(paths) < len(found) else "")
-            yield MapLayer(name, title, "lines", [Entry(text, colour)], paths=[("", "".join(paths))])
+            on = name == "leads" and len(found) <= _MOST_LEADS_AT_FIRST
+            yield MapLayer(name, title, "lines", [Entry(text, colour)], on=on, paths=[("", "".join(paths))])

@@ -8,7 +8,8 @@ from typing import Any
 
 import yaml
 
-from floeline.config import load_settings
+from floeline.config import Settings
+from floeline.config._load import overrides_of
 from floeline.tasks.colours import css
 from floeline.tasks.job import Job
 from floeline.tasks.report import drawing, figures, palettes
@@ -79,10 +80,8 @@ def command(summary: dict[str, Any]) -> str:
     settings = summary["settings"]
     words = [["floeline", "run", summary["scene"]], ["--preset", settings["preset"]]]
     words += [[f"--{role.replace('_', '-')}", url] for role, url in summary["inputs"].items() if url]
-    for section, usual in load_settings(settings["preset"]).model_dump(mode="json").items():
-        if section not in ("preset", "compute"):
-            changed = {key: value for key, value in settings[section].items() if value != usual[key]}
-            words += [["--set", f"{section}.{key}={_as_set(value)}"] for key, value in changed.items()]
+    changed = overrides_of(Settings.model_validate(settings))
+    words += [["--set", f"{key}={_as_set(value)}"] for key, value in changed.items() if not key.startswith("compute.")]
     return " \\\n  ".join(map(shlex.join, words))
 
 

@@ -41,7 +41,8 @@ def decode_layer(layer: Layer, date: datetime.date | None) -> Chart:
             warnings.append(f"{len(cases)} of the chart's {len(polygons)} polygons left out for {cause}: {examples}")
     if not polygons:
         warnings.append("the chart has no polygons")
-    return Chart(crs, tuple(polygons), date, edition.name, layer.warnings + warnings)
+    drawn_from = codes.as_text(layer.metadata.get("DRAWN_FROM")) or None
+    return Chart(crs, tuple(polygons), date, edition.name, layer.warnings + warnings, drawn_from)
 
 
 def _kind_and_egg(fields: Fields, edition: Edition) -> tuple[Kind, Egg | None]:

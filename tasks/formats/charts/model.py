@@ -69,6 +69,8 @@ class Chart:
     date: datetime.date | None = None
     edition: str = ""
     warnings: list[str] = field(default_factory=list)
+    drawn_from: str | None = None
+    """The ingest key of the scene, if the chart is one that Floeline published."""
 
     @cached_property
     def geometries(self) -> NDArray[np.object_]:

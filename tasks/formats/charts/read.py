@@ -35,7 +35,7 @@ def read_chart(url: str | os.PathLike[str]) -> Chart:
     with sources.fetched(url) as path:
         try:
             layer, names = _the_one(list(_search(path, [name], zips=2)))
-            return decode_layer(layer, _date(layer, names))
+            return decode_layer(layer, _date(layer, names, url))
         except InputError as error:
             raise InputError(f"the chart {name} cannot be read: {error}") from None
 
@@ -86,7 +86,10 @@ def _the_one(found: Sequence[_Found]) -> _Found:
     return found[0]
 
 
-def _date(layer: Layer, names: list[str]) -> datetime.date | None:
+def _date(layer: Layer, names: list[str], url: str) -> datetime.date | None:
     stated = (row[field] for row in (layer.metadata, *layer.attributes[:1]) for field in _DATE_FIELDS if row.get(field))
     times = [*map(time_in_name, [*names, layer.name]), *map(time_in_text, stated)]
+    if "DRAWN_FROM" in layer.metadata:
+        # A time that only the scene's name gave is in no published file, but their folder has that name.
+        times.append(time_in_name(sources.name_of(url.rpartition("/")[0])))
     return next((time.date() for time in times if time), None)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from floeline.config import load_settings
+from floeline.tasks.formats.charts import read_chart
 from floeline.tasks.report import drawing
 from floeline.tasks.report.figures import concentration_matrix
 from floeline.tasks.report.rendering import render
@@ -79,6 +80,28 @@ def test_a_guiding_chart_is_not_independent(demo_files, store, tmp_path):
     )
     assert ">not independent<" in guided
     assert "not independent" not in plain
+
+
+def test_a_scenes_own_polygons_are_not_independent(demo_files, store, tmp_path):
+    own = shutil.copy(
+        delivered(job_for(demo_files.scene, store), tmp_path)["files"]["ice_polygons"], tmp_path / "a.gpkg"
+    )
+    summary = delivered(job_for(demo_files.scene, store, chart=own), tmp_path)
+    assert summary["validation"]["independent"] is False
+    assert any("from this very scene" in warning for warning in summary["warnings"])
+
+
+def test_polygons_have_the_date_that_only_the_scenes_name_gave(store, tmp_path):
+    scene = write_tiff(tmp_path / "a_20210304.tif", speckled((60, 80)), (100, 0, 0, 0, -100, 3000))
+    summary = delivered(job_for(scene, store, "calibrate.land_mask=false"), tmp_path)
+    assert str(read_chart(summary["files"]["ice_polygons"]).date) == "2021-03-04"
+
+
+def test_leads_are_shown_at_first_and_ridges_are_not(demo_files, store):
+    layers = drawing.load(run_stages(job_for(demo_files.scene, store)).done["publish"])["layers"]
+    shown = {layer["name"] for layer in layers if layer["on"]}
+    assert "leads" in shown
+    assert "ridges" not in shown
 
 
 def test_a_chart_that_misses_the_scene_gives_no_score(demo_files, store, tmp_path):

@@ -1,6 +1,9 @@
 """The Python entry to the scene flow. It imports Prefect only once a server is on its way."""
 
+import gc
 from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 from floeline.config import load_settings
@@ -38,7 +41,22 @@ def process_scenes(scenes: Iterable[Location], request: Request) -> list[dict[st
     server.start()
     if request.scheduler is not None:
         cluster.check(request.scheduler, request.out, request.store.url)
+    _import_pipeline()
     from floeline.flows._scene import run_scene
 
     with server.session():
         return [run_scene(scene, request) for scene in scenes]
+
+
+@cache
+def _import_pipeline() -> None:
+    """Imports make millions of objects that all stay, and collecting among them takes a quarter of their time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        for module in ("flows._scene", "tasks.ingest"):
+            import_module(f"floeline.{module}")
+        gc.freeze()
+    finally:
+        if collecting:
+            gc.enable()

@@ -26,8 +26,8 @@ def is_passing(error: BaseException) -> bool:
     """Whether trying again within a minute may help."""
     if isinstance(error, OSError):
         return error.errno not in _LASTING and not isinstance(error, PermissionError)
-    # Known by their packages, so that neither need be imported: a lost worker, an object store out of reach.
-    return type(error).__module__.split(".")[0] in ("distributed", "botocore", "aiohttp")
+    # Known by their packages, so that none need be imported: a lost worker, an object store or server out of reach.
+    return type(error).__module__.split(".")[0] in ("distributed", "botocore", "aiohttp", "httpx")
 
 
 def retrying(function: Callable[..., Result], *arguments: Any) -> Result:

@@ -35,7 +35,7 @@ def _stage_task(stage: str) -> Task[..., Any]:
         persist_result=False,
         retries=len(RETRY_DELAYS_S),
         retry_delay_seconds=RETRY_DELAYS_S,
-        retry_condition_fn=lambda task, task_run, state: is_passing(state.data),
+        retry_condition_fn=lambda task, task_run, state: isinstance(state.data, Exception) and is_passing(state.data),
     )
     def run(job: Job, name: str, scheduler: str | None) -> State[Any]:
         context = TaskRunContext.get()

@@ -57,6 +57,8 @@ class Background:
 
     def __init__(self, command, log, **options):
         self._log, self.family = log, set()
+        # Tests that run in a shell's background ignore Ctrl-C, and their children would too.
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         with log.open("w") as file:
             self.process = subprocess.Popen(
                 [*map(str, command)], stdout=file, stderr=file, start_new_session=True, **options

@@ -1,7 +1,7 @@
 """What Prefect is told beside states and logs: artifacts for the UI, and events for automations."""
 
 import logging
-import string
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 from uuid import UUID
@@ -16,12 +16,12 @@ from floeline.tasks.report.pages import data_url, number, percent
 from floeline.tasks.summary import Summary
 
 FAILED_EVENT = "floeline.scene.failed"
-_AS_TEXT = {ord(mark): f"&#{ord(mark)};" for mark in set(string.punctuation) - set(",%'\"?;/")}
+_MARKUP = re.compile(r"[][*`~<>|&\\@$]|\b_|_\b|://|www\.")
 
 
 def announce_map(summary: Summary, picture: bytes | None) -> None:
     if summary["surface_fractions"]:
-        _create("scene-scores", "markdown", table(("Measure", "Value"), _scores(summary)), "Scores and warnings")
+        announce_table("scene-scores", "Scores and warnings", ("Measure", "Value"), _scores(summary))
     if picture is not None:
         _create("scene-map", "image", data_url(picture), "The surface map, in WMO colours")
 
@@ -34,8 +34,18 @@ def announce_failure(summary: Summary) -> None:
     )
 
 
-def announce_table(key: str, description: str, titles: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    _create(key, "markdown", table(titles, rows), description)
+def announce_table(key: str, description: str, titles: Sequence[str], rows: Iterable[Sequence[str | None]]) -> None:
+    lines = [titles, ["---"] * len(titles), *([as_text(cell or "") for cell in row] for row in rows)]
+    _create(key, "markdown", "".join(f"| {' | '.join(line)} |\n" for line in lines), description)
+
+
+def as_text(text: str) -> str:
+    """A table's cell that shows a text as it is. Code is the one form that both of Prefect's UIs leave alone."""
+    text = " ".join(text.split())
+    if not _MARKUP.search(text):
+        return text
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return " ".join([fence, text.replace("\\|", "\\ |").replace("|", "\\|"), fence])
 
 
 class Progress:
@@ -49,16 +59,6 @@ class Progress:
         if self._id is not None:
             text = f"{done} of {self._total} scenes, {failed} failed"
             _send("update_artifact", self._id, ArtifactUpdate(data=100 * done / self._total, description=text))
-
-
-def as_text(value: Any) -> str:
-    """Markdown that shows a value as it is. Entities are used since a bare address would become a link."""
-    return " ".join(str(value).split()).translate(_AS_TEXT)
-
-
-def table(titles: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    lines = [titles, ["---"] * len(titles), *([as_text("" if cell is None else cell) for cell in row] for row in rows)]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def _scores(summary: Summary) -> Iterable[tuple[str, str]]:

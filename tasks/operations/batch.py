@@ -51,6 +51,8 @@ def run_batch(plan: Plan, request: Request, limit: int | None, run: SceneRunner,
                 progress.show(done, failed)
                 outcome = row.note if row.status == "duplicate" else row.status
                 say(f"[{done} of {len(plan.work)}] {urls.basename(row.scene)}: {outcome}")
+                if row.status == "failed":
+                    cluster.slots(request.scheduler)  # Raises if the cluster is gone, where all the rest would fail.
     return sorted(rows, key=order)
 
 
@@ -150,7 +152,7 @@ class _Batch:
 
     def _as_new(self, work: Work, content: str | None) -> Row:
         out, url, chart = self._request.out, work.scene.url, work.chart
-        summary, stands = self._run(url, replace(self._request, chart=chart and chart.url))
+        summary, stands = self._run(url, replace(self._request, chart=chart.url if chart else None))
         record = Record(summary["name"], url, **result_of(summary))
         if stands and (delivered := retrying(record_of, out, record.name)) and delivered.status == record.status:
             record = replace(
@@ -158,8 +160,8 @@ class _Batch:
                 time=delivered.time or work.row.time,
                 stamps={url: work.scene.stamp},
                 content=content,
-                chart_stamp=chart and chart.stamp,
-                chart_days=chart and chart.days,
+                chart_stamp=chart.stamp if chart else None,
+                chart_days=chart.days if chart else None,
                 charts_seen=work.charts_seen,
             )
             retrying(record.save, out)

@@ -50,9 +50,9 @@ class Record:
 
 
 def record_of(out: str, name: str) -> Record | None:
-    stored = urls.read_json(urls.join(out, name, RECORD))
-    known = {entry.name: stored[entry.name] for entry in fields(Record) if entry.name in stored}
-    return Record(**(known | {"name": name})) if "scene" in known else None
+    stored = urls.read_json(urls.join(out, name, RECORD)) | {"name": name}
+    known: dict[str, Any] = {entry.name: stored[entry.name] for entry in fields(Record) if entry.name in stored}
+    return Record(**known) if "scene" in known else None
 
 
 def records(out: str) -> list[Record]:

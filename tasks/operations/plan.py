@@ -38,8 +38,8 @@ class Work:
 
     @property
     def row(self) -> Row:
-        url, time = self.scene.url, self.time and self.time.isoformat()
-        return Row(url, "planned", scene_name(url), time, chart=self.chart and self.chart.url, note=self.note)
+        url, time = self.scene.url, self.time.isoformat() if self.time else None
+        return Row(url, "planned", scene_name(url), time, chart=self.chart.url if self.chart else None, note=self.note)
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,14 @@ import csv
 import html
 import io
 import queue
+import re
 import threading
 
 import pytest
 
 from floeline.config import SettingsError, load_settings
 from floeline.tasks.grid import Grid
-from floeline.tasks.operations.announce import table
+from floeline.tasks.operations.announce import as_text
 from floeline.tasks.operations.arrivals import arrival, find_scenes, still_arriving
 from floeline.tasks.operations.plan import plan
 from floeline.tasks.operations.selection import Selection
@@ -98,12 +99,18 @@ def test_of_three_daily_runs_one_works_one_waits_and_one_is_skipped(tmp_path):
     assert events.get(timeout=60) is True
 
 
-def test_users_text_stays_text_in_tables():
+def test_users_text_stays_text_in_the_table():
     row = Row("/in/a,b\n.tif", "failed", "=cmd()", concentration_bias=-1.5, error='@"quoted"')
     (read,) = csv.DictReader(io.StringIO(as_csv([row]).decode()))
     assert (read["scene"], read["name"], read["error"]) == (row.scene, "'=cmd()", '\'@"quoted"')
     assert read["concentration_bias"] == "-1.5"
-    text = "a|b *c* [d](e) <i> `f` &lt;"
-    cell = table(["title"], [[text]]).splitlines()[2][2:-2]
-    assert html.unescape(cell) == text
-    assert not set("|*[<`") & set(cell)
+
+
+@pytest.mark.parametrize("text", ["a|b *c* [d](e)", "<img src=x> &lt;", "``f` ", "_g_", "S1A_EW 3.5%"])
+def test_users_text_stays_text_in_an_artifact(text):
+    from markdown_it import MarkdownIt
+
+    page = MarkdownIt().enable("table").render(f"| title |\n| --- |\n| {as_text(text)} |")
+    cell = re.search("<td>(?:<code>)?(.*?)(?:</code>)?</td>", page)[1]
+    assert "<" not in cell
+    assert html.unescape(cell) == text.strip()

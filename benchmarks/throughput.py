@@ -1,0 +1,102 @@
+"""A backfill's throughput with one and with two one-thread workers, and its driver's memory over many scenes.
+
+    python -m benchmarks.throughput [--side PIXELS] [--scenes N] [--small-scenes N]
+
+All scenes are simulated. The Prefect server, the driver and the scheduler share the machine with the workers.
+"""
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import psutil
+import rasterio
+
+from floeline.tasks.demo import write_demo
+from floeline.tasks.runtime import server
+from floeline.tasks.runtime.local_cluster import local_cluster
+
+SMALL_SIDE = 64
+WARM_UP_SCENES = 4
+
+
+def write_archive(folder: Path, side: int, count: int) -> Path:
+    """Copies of one scene that differ in a tag, so that none is cached and all cost the same."""
+    scene = write_demo(folder.with_suffix(".source"), (side, side)).scene
+    folder.mkdir()
+    for number in range(count):
+        with rasterio.open(shutil.copy(scene, folder / f"scene{number:03}_20240301.tif"), "r+") as raster:
+            raster.update_tags(copy=number)
+    return folder
+
+
+def backfill(archive: Path, scheduler: str) -> Iterator[tuple[float, float]]:
+    """The time, and the driver's resident memory in MB, as work begins and as each scene ends."""
+    with tempfile.TemporaryDirectory(dir=archive.parent) as out:
+        command = [
+            Path(sys.executable).parent / "floeline",
+            "backfill",
+            archive,
+            "--out",
+            out,
+            "--scheduler",
+            scheduler,
+        ]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as driver:
+            assert driver.stderr is not None
+            line = ""
+            for line in driver.stderr:
+                if re.match(r"\d+ to do|\[\d+ of \d+\]", line):
+                    yield time.perf_counter(), psutil.Process(driver.pid).memory_info().rss / 1e6
+    if driver.returncode:
+        raise SystemExit(f"the backfill failed: {line}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=2400, help="of the scenes that are timed")
+    parser.add_argument("--scenes", type=int, default=6)
+    parser.add_argument("--small-scenes", type=int, default=200)
+    asked = parser.parse_args()
+    with tempfile.TemporaryDirectory(prefix="floeline-") as name:
+        folder = Path(name)
+        os.environ["FLOELINE_HOME"] = str(folder / "home")
+        server.start()
+        warm_up = write_archive(folder / "warm", SMALL_SIDE, WARM_UP_SCENES)
+        large = write_archive(folder / "large", asked.side, asked.scenes)
+        small = write_archive(folder / "small", SMALL_SIDE, asked.small_scenes)
+        server.connect()
+        seconds, samples = {}, []
+        for workers in (1, 2):
+            with local_cluster(workers) as scheduler:
+                list(backfill(warm_up, scheduler))
+                times = [when for when, _ in backfill(large, scheduler)]
+                seconds[workers] = times[-1] - times[0]
+                if workers == 2:
+                    samples = list(backfill(small, scheduler))
+        server.leave()
+
+    print(f"{asked.scenes} scenes of {asked.side} x {asked.side} pixels and two bands, on workers that are warm\n")
+    print("| One-thread workers | Seconds | Scenes an hour | Throughput |\n|---|---|---|---|")
+    for workers, taken in seconds.items():
+        print(f"| {workers} | {taken:.1f} | {3600 * asked.scenes / taken:.0f} | {seconds[1] / taken:.2f} times |")
+    times, memory = np.array(samples).T
+    count = len(samples) - 1
+    print(f"\n{count} scenes of {SMALL_SIDE} x {SMALL_SIDE} pixels on two workers, in {times[-1] - times[0]:.0f} s\n")
+    print("| Scenes done | Driver's memory, MB |\n|---|---|")
+    for done in sorted({max(1, count * tenths // 10) for tenths in (1, 2, 4, 6, 8, 10)}):
+        print(f"| {done} | {memory[done]:.1f} |")
+    later = memory[count // 2 :]
+    print(f"\nGrowth over the second half: {1000 * np.polyfit(range(len(later)), later, 1)[0]:.0f} kB a scene")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,53 @@
+"""Scenes, charts, store and products all in S3, with a worker that shares no folder with the driver."""
+
+import io
+import sys
+
+import pytest
+import rasterio
+import s3fs
+
+from tests import operating
+from tests.conftest import clean_environment
+from tests.operating import background, maps
+
+
+@pytest.fixture(scope="module")
+def bucket(tmp_path_factory):
+    """The environment that reaches a moto server on loopback, and its filesystem."""
+    log = tmp_path_factory.mktemp("moto") / "log"
+    with background(log, "-H", "127.0.0.1", "-p", 0, program=(sys.executable, "-m", "moto.server")) as moto:
+        moto.says("Press CTRL+C")
+        endpoint = moto.output.split("Running on ")[1].split()[0].split("\x1b")[0]
+        system = s3fs.S3FileSystem(key="none", secret="none", endpoint_url=endpoint, use_listings_cache=False)
+        system.mkdir("ice")
+        credentials = {"AWS_ACCESS_KEY_ID": "none", "AWS_SECRET_ACCESS_KEY": "none"}
+        yield {"AWS_ENDPOINT_URL": endpoint, "AWS_EC2_METADATA_DISABLED": "true", **credentials}, system
+
+
+def test_everything_may_lie_in_s3(floeline, floeline_home, bucket, tmp_path):
+    settings, system = bucket
+    environment = clean_environment(FLOELINE_HOME=floeline_home, **settings)
+    scene, _ = operating.write_archive(tmp_path / "archive", 2)
+    operating.write_chart(tmp_path / "charts" / "chart_20240301.shp", 1)
+    for folder in ("archive", "charts"):
+        system.put(str(tmp_path / folder), f"ice/{folder}", recursive=True)
+    floeline("run", scene, "--out", tmp_path / "local")
+
+    places = ("--charts", "s3://ice/charts", "--out", "s3://ice/out", "--json")
+    with operating.dask_cluster(tmp_path, 1, env=environment) as (client, _):
+        places += ("--scheduler", client.scheduler.address)
+        (row,) = floeline("backfill", "s3://ice/archive", "--end", "2024-03-01", *places, env=environment).json
+        assert (row["status"], row["chart"]) == ("ok", "s3://ice/charts/chart_20240301.shp")
+        assert row["concentration_rmse"] is not None
+        assert {scene.stem: system.cat(row["surface"])} == maps(tmp_path / "local")
+
+        pruned = floeline("prune", "--out", "s3://ice/out", "--max-size", "0", "--json", env=environment).json
+        assert len(pruned["removed"]) == 7
+        assert not system.find("ice/out/store")
+
+        rows = floeline("serve", "--once", "--inbox", "s3://ice/archive", "--settle", 0, *places, env=environment).json
+    assert [(row["status"], row["new"]) for row in rows] == [("ok", False), ("ok", True)]
+    assert scene.stem.encode() in system.cat("ice/out/index.html")
+    with rasterio.open(io.BytesIO(system.cat("ice/out/days/2024-03-01/mosaic.tif"))) as mosaic:
+        assert mosaic.shape == operating.SHAPE

@@ -1,0 +1,76 @@
+"""Ctrl-C, cancelling, two runs at once and a full disk."""
+
+import json
+import resource
+from pathlib import Path
+
+import pytest
+
+from tests import operating
+from tests.operating import background, flow_runs, maps, marks
+
+
+@pytest.fixture(scope="module")
+def scenes(tmp_path_factory):
+    return operating.write_archive(tmp_path_factory.mktemp("archive"), 28)
+
+
+@pytest.fixture(scope="module")
+def true_map(floeline, scenes, tmp_path_factory):
+    out = tmp_path_factory.mktemp("undisturbed")
+    floeline("run", scenes[0], "--out", out)
+    return maps(out)
+
+
+@pytest.mark.parametrize(("how", "status", "state"), [("ctrl-c", 130, "CRASHED"), ("cancel", 1, "CANCELLED")])
+def test_a_backfill_stops_and_leaves_no_process(prefect_api, scenes, tmp_path, how, status, state):
+    out = tmp_path / "out"
+    with background(tmp_path / "log", "backfill", scenes[0].parent, "--out", out) as backfill:
+        backfill.says("ingest computed")
+        assert len(backfill.family) >= 2
+        if how == "ctrl-c":
+            backfill.press_ctrl_c()
+        else:
+            operating.cancel(prefect_api, *flow_runs(prefect_api, out, "backfill"))
+        assert backfill.ends() == status
+    assert len(maps(out)) < len(scenes)
+    assert [run["state_type"] for run in flow_runs(prefect_api, out, "backfill")] == [state]
+    assert {run["state_type"] for run in flow_runs(prefect_api, out, "scene")} <= {"COMPLETED", "CANCELLED"}
+
+
+@pytest.mark.parametrize(("how", "status", "state"), [("ctrl-c", 130, "CRASHED"), ("cancel", 1, "CANCELLED")])
+def test_a_single_run_stops_in_the_middle_of_a_stage(prefect_api, scenes, tmp_path, how, status, state):
+    out = tmp_path / "out"
+    slow = operating.write_scene(tmp_path / "slow.tif", 0, (1000, 1000))
+    with background(tmp_path / "log", "run", slow, "--set", "compute.chunk=16", "--out", out) as run:
+        run.wait_for(lambda: list(out.glob("store/ingest/*/*.zarr")), "the first stage")
+        if how == "ctrl-c":
+            run.press_ctrl_c()
+        else:
+            operating.cancel(prefect_api, *flow_runs(prefect_api, out, "scene"))
+        assert run.ends() == status
+    assert not maps(out)
+    assert [one["state_type"] for one in flow_runs(prefect_api, out, "scene")] == [state]
+
+
+def test_two_runs_on_one_scene_at_once_both_give_the_map(floeline, scenes, true_map, tmp_path):
+    call = ("run", scenes[0], "--out", tmp_path / "out")
+    with background(tmp_path / "one", *call) as one, background(tmp_path / "two", *call) as two:
+        assert (one.ends(), two.ends()) == (0, 0)
+    assert maps(tmp_path / "out") == true_map
+    (summary,) = floeline(*call, "--json").json
+    assert {stage["status"] for stage in summary["stages"].values()} == {"cached"}
+    assert maps(tmp_path / "out") == true_map
+
+
+def test_a_write_that_finds_no_space_leaves_nothing_that_is_trusted(floeline, scenes, true_map, tmp_path):
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    call = ("run", scenes[0], "--out", tmp_path, "--json")
+    (failed,) = floeline(*call, status=1, preexec_fn=no_room).json
+    assert "too large" in failed["error"].lower()
+    assert json.loads(Path(failed["files"]["summary"]).read_text())["status"] == "failed"
+    assert not marks(tmp_path) and not maps(tmp_path)
+    floeline(*call)
+    assert maps(tmp_path) == true_map

@@ -14,9 +14,9 @@ from floeline.tasks import ingest, noise, radiometry
 from floeline.tasks.errors import InputError
 from floeline.tasks.job import Job
 from floeline.tasks.land import land_in
-from floeline.tasks.layers import SIGMA0, Window
+from floeline.tasks.layers import SIGMA0
 from floeline.tasks.scene import BRIGHTEST_MEDIAN, Scene, Table
-from floeline.tasks.tiling import map_tiles, shrunk
+from floeline.tasks.tiling import Window, map_tiles, shrunk
 from floeline.tasks.writer import Writer
 
 VERSION = 1

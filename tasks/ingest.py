@@ -33,7 +33,7 @@ def store(scene: Scene, writer: Writer, chunk: int) -> None:
     writer.place(scene.grid)
     names = [band.name for band in scene.bands]
     dn = (("band", "y", "x"), _pixels(scene, chunk), {"long_name": "digital number"})
-    writer.add(xr.Dataset({"dn": dn, **_tables(scene)}, coords={"band": names}))
+    writer.add(xr.Dataset({"dn": dn, **_tables(scene)}, coords={"band": names}), in_panels=False)
     if scene.chart is not None:
         writer.attach(EMBEDDED_CHART, scene.chart)
     writer.attrs |= {

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._tile import Codes, Sample, Tile, overview_step, shrink_floor
 from floeline.tasks.job import Job
-from floeline.tasks.tiling import map_tiles, shrunk
-
-Window = tuple[slice, slice]
+from floeline.tasks.tiling import Window, map_tiles, panels, shrunk
 
 SIGMA0 = {"standard_name": "surface_backwards_scattering_coefficient_of_radar_wave", "units": "1"}
 CONFIDENCE = {"long_name": "confidence", "units": "percent", "comment": "255 where masked"}
@@ -46,15 +44,23 @@ class Layers:
         attrs, shape = calibrated.attrs, calibrated.grid.shape
         step = overview_step(shape)
         windows = sample_windows(self._job)
-        overview, *patches = self._job.compute(
-            {name: shrunk(array, step) for name, array in self.arrays.items()},
-            *({name: array[..., rows, columns] for name, array in self.arrays.items()} for rows, columns in windows),
-        )
+        overview: dict[str, Any] = {
+            name: np.empty((*array.shape[:-2], *(-(-size // step) for size in shape)), _in_memory(array.dtype))
+            for name, array in self.arrays.items()
+        }
+        patches: dict[int, Tile] = {}
+        for panel in panels(shape, step):
+            here = [i for i, window in enumerate(windows) if _starts_in(window, panel)]
+            small, *cut = self._job.compute(
+                {name: shrunk(array[..., *panel], step) for name, array in self.arrays.items()},
+                *({name: array[..., *windows[i]] for name, array in self.arrays.items()} for i in here),
+            )
+            for name, part in small.items():
+                overview[name][..., *(slice(span.start // step, -(-span.stop // step)) for span in panel)] = part
+            for i, parts in zip(here, cut, strict=True):
+                patches[i] = self._tile((windows[i][0].start, windows[i][1].start), parts)
         return Sample(
-            patches=[
-                self._tile((rows.start, columns.start), patch)
-                for (rows, columns), patch in zip(windows, patches, strict=True)
-            ],
+            patches=[patches[i] for i in range(len(windows))],
             overview=Tile(noise_floor=shrink_floor(self._noise_floor, step), **overview),
             step=step,
             shape=shape,
@@ -75,9 +81,17 @@ class Layers:
 
     def _tile(self, origin: tuple[int, int], parts: dict[str, Any]) -> Tile:
         columns = slice(origin[1], origin[1] + parts["filtered"].shape[-1])
-        # Texture is stored in half precision, and widened only here to keep the chunks in waiting small.
-        parts = {name: np.ascontiguousarray(part, "f4" if name == "texture" else None) for name, part in parts.items()}
+        parts = {name: np.ascontiguousarray(part, _in_memory(part.dtype)) for name, part in parts.items()}
         return Tile(origin=origin, noise_floor=np.ascontiguousarray(self._noise_floor[:, columns]), **parts)
+
+
+def _in_memory(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Texture is stored in half precision, and widened as late as possible to keep the chunks in waiting small."""
+    return np.dtype(np.float32) if dtype.kind == "f" else dtype
+
+
+def _starts_in(window: Window, panel: Window) -> bool:
+    return all(span.start <= part.start < span.stop for part, span in zip(window, panel, strict=True))
 
 
 def sample_windows(job: Job) -> list[Window]:

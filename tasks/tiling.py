@@ -1,6 +1,7 @@
 """The one way in which a function on arrays is run over a scene in chunks."""
 
 from collections.abc import Callable, Sequence
+from math import ceil
 from typing import Any
 from uuid import uuid4
 
@@ -12,6 +13,9 @@ from numpy.typing import DTypeLike, NDArray
 from floeline.algorithms._tile import shrink
 from floeline.config._compute import ComputeSettings
 
+Window = tuple[slice, slice]
+_PANEL_SIDE = 6144
+
 
 def compute(settings: ComputeSettings, *lazy: Any) -> tuple[Any, ...]:
     """Run Dask graphs on this process's threads.
@@ -19,6 +23,19 @@ def compute(settings: ComputeSettings, *lazy: Any) -> tuple[Any, ...]:
     A cluster gets whole stages and never chunks, so a stage must not reach for the cluster that it runs on.
     """
     return tuple(dask.compute(*lazy, scheduler="threads", num_workers=settings.threads))
+
+
+def panels(shape: Sequence[int], unit: int) -> list[Window]:
+    """Even parts of a scene, with sides that are multiples of `unit`, to be computed one after another.
+
+    Dask keeps a chunk until all its neighbours are done, and in one graph that would grow with the scene's width.
+    """
+
+    def spans(size: int) -> list[slice]:
+        side = ceil(size / ceil(size / _PANEL_SIDE) / unit) * unit
+        return [slice(start, min(start + side, size)) for start in range(0, size, side)]
+
+    return [(rows, columns) for rows in spans(shape[-2]) for columns in spans(shape[-1])]
 
 
 def map_tiles(
@@ -70,7 +87,8 @@ def shrunk(array: da.Array, step: int) -> da.Array:
     side = -(-array.chunksize[-1] // step) * step
     aligned = array.rechunk((*array.shape[:-2], side, side))
     chunks = (*aligned.chunks[:-2], *(tuple(-(-size // step) for size in sizes) for sizes in aligned.chunks[-2:]))
-    return aligned.map_blocks(shrink, step, chunks=chunks, meta=np.empty((0,) * array.ndim, array.dtype))
+    dtype = np.float32 if array.dtype.kind == "f" and step > 1 else array.dtype
+    return aligned.map_blocks(shrink, step, chunks=chunks, meta=np.empty((0,) * array.ndim, dtype))
 
 
 def _at_least(sizes: Sequence[int], least: int) -> tuple[int, ...]:

@@ -2,9 +2,11 @@
 
 import json
 import warnings
+from math import lcm
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
@@ -14,7 +16,7 @@ from floeline.config._compute import ComputeSettings
 from floeline.tasks import urls
 from floeline.tasks.grid import Grid
 from floeline.tasks.store import ATTACHMENTS, Stored
-from floeline.tasks.tiling import compute
+from floeline.tasks.tiling import compute, panels
 
 _COMPRESSOR = Blosc("lz4", 5, Blosc.SHUFFLE)
 
@@ -36,8 +38,11 @@ class Writer:
         self._grid = grid
         self.attrs["grid"] = grid.to_json()
 
-    def add(self, variables: xr.Dataset) -> None:
-        """Compute and write variables in one pass. A variable that is there already is overwritten."""
+    def add(self, variables: xr.Dataset, in_panels: bool = True) -> None:
+        """Compute and write variables in one pass. A variable that is there already is overwritten.
+
+        Panels keep memory flat; a source that reads whole lines turns them off, or it would read each many times.
+        """
         variables = self._georeferenced(variables.drop_encoding())
         present = set(zarr.open_group(self.url, mode="a", zarr_format=2, use_consolidated=False).array_keys())
         encoding = {}
@@ -46,10 +51,20 @@ class Writer:
                 fill = np.nan if variable.dtype.kind == "f" and name in variables.data_vars else None
                 encoding[name] = {"compressors": (_COMPRESSOR,), "_FillValue": fill}
             variable.attrs.pop("_FillValue", None)
-        lazy = variables.to_zarr(
-            self.url, mode="a", zarr_format=2, encoding=encoding, compute=False, write_empty_chunks=True
-        )
-        compute(self._settings, lazy)
+        # This writes the metadata and what is in memory. The chunked variables, all of them images, follow.
+        variables.to_zarr(self.url, mode="a", zarr_format=2, encoding=encoding, compute=False, write_empty_chunks=True)
+        images = {str(name): variable.data for name, variable in variables.variables.items() if variable.chunks}
+        if not images:
+            return
+        targets = [
+            zarr.open_array(self.url, path=name, mode="r+", zarr_format=2).with_config({"write_empty_chunks": True})
+            for name in images
+        ]
+        shape, unit = variables.sizes, lcm(*(side for image in images.values() for side in image.chunksize[-2:]))
+        for window in panels((shape["y"], shape["x"]), unit) if in_panels else [(slice(None), slice(None))]:
+            regions = [(slice(None),) * (image.ndim - 2) + window for image in images.values()]
+            parts = [image[region] for image, region in zip(images.values(), regions, strict=True)]
+            compute(self._settings, da.store(parts, targets, regions=regions, lock=False, compute=False))
 
     def attach(self, name: str, content: bytes | Path) -> None:
         urls.write(f"{self.url}/{ATTACHMENTS}/{name}", content)

@@ -120,3 +120,12 @@ def test_classes_are_numbered_from_zero_by_rising_mean(demo_files, tmp_path, pre
     assert len(means) > 1
     assert means == sorted(means)
     assert [facts["mean_sigma0"] for facts in done["segment"].attrs["classes"]] == pytest.approx(means, rel=1e-4)
+
+
+def test_working_in_panels_changes_nothing(tmp_path, monkeypatch):
+    scene = write_tiff(tmp_path / "scene.tif", two_tones((70, 2100)))
+    whole = run_stages(job_for(scene, tmp_path / "whole", preset="ice"), "classify").done
+    monkeypatch.setattr("floeline.tasks.tiling._PANEL_SIDE", 500)
+    parted = run_stages(job_for(scene, tmp_path / "parted", "compute.chunk=256", preset="ice"), "classify").done
+    for stage, name in [("despeckle", "sigma0"), ("segment", "segment"), ("classify", "surface")]:
+        np.testing.assert_array_equal(whole[stage].open()[name], parted[stage].open()[name])

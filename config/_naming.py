@@ -15,6 +15,9 @@ class CueWeights(Section):
     slope: float = Field(1.0, ge=0, le=10, description="The fall of co-pol backscatter across the swath.")
     edge: float = Field(1.0, ge=0, le=10, description="A sharp step up from a smooth surface.")
     contrast: float = Field(1.0, ge=0, le=10, description="Cross-pol level between the scene's own water and ice.")
+    company: float = Field(
+        1.0, ge=0, le=10, description="Doubtful classes follow a scene that is all ice or all water."
+    )
     chart: float = Field(1.0, ge=0, le=10, description="The guide chart, if there is one.")
 
 

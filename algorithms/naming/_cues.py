@@ -1,5 +1,7 @@
 """The physical cues that tell ice from water. Each gives log-odds by class: positive for ice, 0 if it cannot say."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -28,7 +30,7 @@ def cross_level(survey: Survey, water_cross_db: float) -> Doubles:
         lowest, highest = level - 0.1 * floor, level + 0.1 * floor
     else:
         # The noise may still be in the band, and can then be as bright as the darkest class.
-        darkest = np.min(level[survey.share > 0], initial=10 ** (HIGHEST_NOISE_DB / 10))
+        darkest = np.nanmin(level[survey.share > 0], initial=10 ** (HIGHEST_NOISE_DB / 10))
         lowest, highest = level - 0.8 * darkest, level
     above, below = (10 * np.log10(np.maximum(bound, 1e-9)) - limit for bound in (lowest, highest))
     return np.clip(1.5 * above, 0, 9) + np.clip(below, -2.5, 0)
@@ -79,8 +81,7 @@ def local_slope(survey: Survey, sample: Sample) -> Floats:
     if survey.cross is not None or survey.angular or min(shape) <= 2 * SLOPE_SQUARES:
         return np.zeros(shape, np.float32)
     power = ndimage.uniform_filter(np.nan_to_num(sample.overview.filtered[0]), max(pixels // sample.step, 1))
-    middles = (np.indices(shape) + 0.5) * pixels / sample.step - 0.5
-    decibels = 10 * np.log10(np.maximum(ndimage.map_coordinates(power, middles, order=0, mode="nearest"), 1e-9))
+    decibels = 10 * np.log10(np.maximum(_on_squares(power, survey, sample), 1e-9))
     direction = np.array([survey.axis.per_row, survey.axis.per_column])
     down, across = direction / np.hypot(*direction)
     rise_down, rise_across = np.gradient(ndimage.uniform_filter(decibels, 3)[::2, ::2], 2 * pixels)
@@ -128,6 +129,39 @@ def contrast(survey: Survey, others: Doubles) -> Doubles:
     between *= np.clip((level - dark) / (2 * speckle_db), 1, 1.6)
     trust = min(1, water.sum() / 0.02) * min(1, ice.sum() / 0.02)
     return trust * between + (1 - trust) * evidence
+
+
+def company(survey: Survey, others: Doubles) -> Doubles:
+    """A doubtful class goes with the rest if nearly all the scene is one thing and none is clearly the other."""
+
+    def unanimity(odds: Doubles) -> float:
+        agree, object_to = survey.share @ np.clip(odds - 1.3, 0, 1), survey.share @ np.clip(-odds - 1, 0, 1)
+        return float(np.clip((agree - 0.5) / 0.25, 0, 1) * np.clip(1 - object_to / 0.03, 0, 1))
+
+    return np.full_like(others, 2 * (unanimity(others) - unanimity(-others)))
+
+
+def local_cross_level(survey: Survey, sample: Sample, water_cross_db: float) -> Floats:
+    """On the texture map's squares, by class: what `cross_level` gains when it is judged at that angle alone.
+
+    A class's trend can lead from windy water at one end of the swath into young ice at the other.
+    """
+    classes, *shape = survey.texture.local.shape
+    if not survey.angular or not survey.strips:
+        return np.zeros((classes, *shape), np.float32)
+    overall = cross_level(survey, water_cross_db)
+    gains = [
+        strip.pixels / (strip.pixels + 50) * (cross_level(replace(survey, **strip.levels), water_cross_db) - overall)
+        for strip in survey.strips
+    ]
+    position = _on_squares(survey.axis.position(sample.overview), survey, sample)
+    middles = [strip.middle for strip in survey.strips]
+    return np.array([np.interp(position, middles, gain) for gain in np.nan_to_num(gains).T], np.float32)
+
+
+def _on_squares(overview_layer: Floats, survey: Survey, sample: Sample) -> Floats:
+    middles = (np.indices(survey.texture.local.shape[1:]) + 0.5) * survey.texture.pixels / sample.step - 0.5
+    return ndimage.map_coordinates(overview_layer, middles, order=0, mode="nearest")
 
 
 def _usual_water_db(survey: Survey) -> Doubles:

@@ -24,6 +24,7 @@ REASONS = {
     "slope": ("darkens fast with range", "darkens slowly with range"),
     "edge": ("", "rises sharply from a smooth surface"),
     "contrast": ("darker in cross-pol than the scene's ice", "brighter in cross-pol than the scene's water"),
+    "company": ("the rest of the scene is water", "the rest of the scene is ice"),
     "chart": ("water explains the chart best", "ice explains the chart best"),
 }
 """What each cue says when it speaks for water, and for ice."""
@@ -60,6 +61,7 @@ def fit(
     }
     cues = {name: weights[name] * np.nan_to_num(evidence) for name, evidence in found.items()}
     cues["contrast"] = weights["contrast"] * _cues.contrast(seen, np.sum(list(cues.values()), 0))
+    cues["company"] = weights["company"] * _cues.company(seen, np.sum(list(cues.values()), 0))
     log_odds = np.sum(list(cues.values()), 0) + ice_bias
 
     chances = type_chances(seen)
@@ -78,6 +80,7 @@ def fit(
 
     odds_map = texture_map + (log_odds - cues["texture"])[:, None, None]
     odds_map += weights["slope"] * _cues.local_slope(seen, sample)
+    odds_map += weights["cross_level"] * _cues.local_cross_level(seen, sample, water_cross_db)
     return IceMap(
         np.ascontiguousarray(odds_map, np.float32),
         seen.texture.pixels,

@@ -67,7 +67,7 @@ def roughness(grains_db: Floats, co: int | None, cross: int | None, least_db: Fl
     patchiness = 0.5 * (np.log2(middle) - around(np.log2(powers[1])))
 
     if co is not None and cross is not None:
-        scales = [np.sqrt(np.maximum(power, least / 2)) for power in powers[:3]]
+        scales = [np.sqrt(np.maximum(power, least / 5)) for power in powers[:3]]
         first, second, third = (
             around(shrink(detail[co] * detail[cross], CELL_GRAINS >> octave) / (scale[co] * scale[cross]))
             for octave, (detail, scale) in enumerate(zip(details, scales, strict=False))

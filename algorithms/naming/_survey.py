@@ -1,6 +1,7 @@
 """What the sample shows of each class: its levels, where it is rough, and how it meets the others."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,17 @@ Doubles = NDArray[np.float64]
 
 PLAUSIBLE_DB = (-50.0, 5.0)
 """A scene whose median lies outside is not sigma0 of the sea, whatever it claims."""
+STRIP_DEG = 2.0
 LEAST_DETAIL_DB, USUAL_SPAN_DB = 0.45, 20.0
+
+
+class Strip(NamedTuple):
+    """The classes within a few degrees of incidence."""
+
+    middle: float
+    pixels: NDArray[np.intp]
+    levels: dict[str, Any]
+    """The survey's `level_db`, `floor` and `position` there."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class Survey:
     """(band,) the same afterwards."""
     texture: TextureMap
     shores: Shores
+    strips: list[Strip]
+    """By rising angle; none if there is no angle."""
 
     @property
     def angular(self) -> bool:
@@ -65,7 +78,7 @@ def survey(sample: Sample) -> Survey:
     pieces = [_pixels(patch, segment, axis.position(patch), 3 if len(patches) > 1 else 2) for patch, segment in patches]
     if overview.segment is not None:
         # Block means mix the classes, so they only stand in for a class that no patch holds.
-        seen = np.unique(np.concatenate([piece[0] for piece in pieces] or [[]]))
+        seen = np.unique(np.concatenate([piece[0] for piece in pieces] or [np.zeros(0, np.uint8)]))
         missed = np.where(np.isin(overview.segment, seen), MASKED, overview.segment).astype(np.uint8)
         pieces.append(_pixels(overview, missed, axis.position(overview, sample.step), 1))
     label, position, power, floor = (np.concatenate(layers, -1) for layers in zip(*pieces, strict=True))
@@ -111,9 +124,31 @@ def survey(sample: Sample) -> Survey:
         slope_db=slope_db,
         speckle_db=speckle_db,
         noise_db=noise_db,
+        strips=_strips(label, position, power, floor, least, classes) if axis.angular else [],
         texture=texture,
         shores=shores(((p.origin, power_db(p, least), segment) for p, segment in patches), len(least), texture),
     )
+
+
+def _strips(label: Codes, position: Floats, power: Floats, floor: Floats, least: Floats, classes: int) -> list[Strip]:
+    number = np.floor(position / STRIP_DEG)
+    strips = []
+    for strip in np.unique(number):
+        inside = np.flatnonzero(number == strip)
+        count = np.bincount(label[inside], minlength=classes)
+        signal, noise = (
+            np.stack(
+                [np.bincount(label[inside], band[inside], classes) / np.where(count, count, np.nan) for band in layer],
+                1,
+            )
+            for layer in (power, floor)
+        )
+        middle = float(position[inside].mean())
+        level_db = 10 * np.log10(np.maximum(signal, np.maximum(noise / 20, least)))
+        strips.append(
+            Strip(middle, count, {"level_db": level_db, "floor": noise, "position": np.full(classes, middle)})
+        )
+    return strips
 
 
 def _least_detail_db(decibels: Floats, calibrated: bool) -> Floats:

@@ -50,8 +50,9 @@ def texture_map(
         rows, columns = (
             (start + cell * np.arange(size)) // pixels for start, size in zip(patch.origin, evidence.shape, strict=True)
         )
-        np.add.at(weight, (slice(None), rows[:, None], columns), say)
-        np.add.at(total, (slice(None), rows[:, None], columns), say * evidence)
+        squares = (np.arange(classes + 1)[:, None, None], rows[:, None], columns)
+        np.add.at(weight, squares, say)
+        np.add.at(total, squares, say * evidence)
 
     overall = (total.sum((1, 2), dtype=float) / (weight.sum((1, 2), dtype=float) + 1e-9))[:, None, None]
     density = float(weight[-1].mean()) + 1e-9

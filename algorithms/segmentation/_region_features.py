@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -21,7 +20,8 @@ STRAY_DEVIATIONS = 4.5
 MIXED_DEVIATIONS = 3.5
 
 
-class Regions(NamedTuple):
+@dataclass(frozen=True)
+class Regions:
     index: Indices
     """(y, x) region map."""
     gradient: Floats
@@ -45,9 +45,10 @@ class Features:
 
     def regions(self, tile: Tile) -> Regions:
         pixels = power_db(tile, self.least_power)
-        gradient = _gradient(pixels, 1 / self.noise_db)
+        scales = np.reciprocal(self.noise_db)
+        gradient = _gradient(pixels, scales)
         index, count = watershed(gradient)
-        count = _split_strays(index, count, gradient, pixels, 1 / self.noise_db)
+        count = _split_strays(index, count, gradient, pixels, scales)
         if self.texture_weights is not None and tile.texture is not None:
             pixels = np.concatenate([pixels, np.tensordot(self.texture_weights, np.nan_to_num(tile.texture), 1)])
         area, values = region_means(index, count, pixels)
@@ -179,8 +180,8 @@ def _split_strays(index: Indices, count: int, gradient: Floats, bands_db: Floats
                         along += (
                             (bands_db[band, row, column] - seed) * (bands_db[band, y, x] - seed) * scales[band] ** 2
                         )
-                    alike += along > 0.7 * square
-                    ramp |= along > 1.4 * square
+                    alike += int(along > 0.7 * square)
+                    ramp |= bool(along > 1.4 * square)
             if alike >= 2 and not ramp:
                 side = int(bands_db[0, y, x] > seeds[region, 0])
                 if offshoots[region, side] < 0:

@@ -98,7 +98,9 @@ def fit_mixture(
     while len(mixture.share) > (classes or 1):
         mixture, membership, likelihood = _improve(*_joined(mixture, membership), points, trends, 8)
         fits.append((likelihood - price * len(mixture.share), mixture, membership))
-    allowed = [fit for fit in fits if len(fit[1].share) <= (classes or most) and (classes or not _has_fringe(fit[1]))]
+    allowed = [
+        fit for fit in fits if len(fit[1].share) <= (classes or most) and (classes or not _fringes(fit[1]).any())
+    ]
     _, mixture, membership = max(allowed, key=lambda fit: fit[0])
     mixture, membership, _ = _improve(mixture, membership, points, trends, 10)
     wins = np.bincount(membership.argmax(0), minlength=len(membership))
@@ -108,10 +110,10 @@ def fit_mixture(
     return mixture
 
 
-def _has_fringe(mixture: Mixture) -> bool:
-    """Whether a rare class is a mere shade of a larger one, as the filter leaves beside strong edges."""
+def _fringes(mixture: Mixture) -> NDArray[np.bool_]:
+    """(class, other) whether a rare class is a mere shade of a larger one, as the filter leaves beside strong edges."""
     near = (np.abs(mixture.level[:, None] - mixture.level) < FRINGE_DB).all(2)
-    return bool((near & (mixture.share[:, None] < np.minimum(FRINGE_SHARE, mixture.share))).any())
+    return near & (mixture.share[:, None] < np.minimum(FRINGE_SHARE, mixture.share))
 
 
 def _seeded(points: Points, trends: Trends, count: int, rng: np.random.Generator) -> tuple[Mixture, Floats]:
@@ -141,8 +143,9 @@ def _joined(mixture: Mixture, membership: Floats) -> tuple[Mixture, Floats]:
     overlap = (membership @ membership.T).astype(float)
     size = membership.sum(1, dtype=float) + 1e-9
     likeness = overlap / np.sqrt(np.outer(size, size))
-    # A class of a few strays overlaps nothing, yet should go first.
+    # A class of a few strays overlaps nothing, yet should go first, and so should a fringe.
     likeness = (likeness + 1e-9) * np.where(size < 5, 1e9, 1)[:, None]
+    likeness += _fringes(mixture)
     np.fill_diagonal(likeness, -1)
     gone, kept = sorted(np.unravel_index(likeness.argmax(), likeness.shape), key=lambda index: size[index])
     membership = membership.copy()

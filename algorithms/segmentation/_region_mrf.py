@@ -127,7 +127,7 @@ def _trends(points: Points, bands: int, sample: Sample, angular: bool) -> Trends
     usual, steepest, flattest = np.zeros((3, len(points.values)))
     cross = np.array([is_cross_polarised(sample.bands, band) for band in range(bands)])
     if angular:
-        usual[:bands], steepest[:bands] = np.where(cross, -0.1, -0.3), np.where(cross, -0.4, -1.2)
+        usual[:bands], steepest[:bands] = np.where(cross, -0.1, -0.3), np.where(cross, -0.3, -1.2)
         flattest[:bands] = 0.05
     else:
         low, high = np.quantile(points.values[:bands], [0.01, 0.99], axis=1)

@@ -176,8 +176,8 @@ def _pooled(
         one, other = first[entry], second[entry]
         if one != other:
             new = seen_from[other] != one
-            slot = pairs if new else slots[other]
-            pairs += new
+            slot = pairs if new else int(slots[other])
+            pairs += int(new)
             seen_from[other], slots[other] = one, slot
             ones[slot], others[slot] = one, other
             lengths[slot] += length[entry]

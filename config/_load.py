@@ -96,6 +96,8 @@ def _read(path: Path) -> dict[str, Any]:
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or " ".join(str(error).split())
+        if "'\\t'" in problem:
+            problem = "indent with spaces, not tabs"
         raise SettingsError(f"{path}{f', line {mark.line + 1}' if mark else ''} is not valid YAML: {problem}") from None
     if values is not None and not isinstance(values, dict):
         raise SettingsError(f"{path} must hold sections with keys, such as 'despeckle: {{method: lee}}'")

@@ -84,3 +84,9 @@ def test_printed_settings_read_back_the_same(tmp_path, preset):
 def test_every_setting_is_described():
     assert all(field.description for model in sections().values() for field in model.model_fields.values())
     assert set(sections()) == set(Settings().model_dump()) - {"preset"}
+
+
+def test_a_tab_is_named_as_the_fault(tmp_path):
+    (tmp_path / "s.yaml").write_text("segment:\n\tclasses: 4\n")
+    with pytest.raises(SettingsError, match=r"line 2.*spaces, not tabs"):
+        load_settings(config=tmp_path / "s.yaml")

@@ -24,7 +24,13 @@ def open_hdf5(source: Source) -> Any:
     """An HDF5 file, unless it takes data from other files."""
     import h5py
 
-    file = h5py.File(source.open(), "r") if urls.is_remote(source.url) else h5py.File(source.url, "r", locking=False)
+    try:
+        file = h5py.File(source.open() if urls.is_remote(source.url) else source.url, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        # The caller has the file open too, with a lock, as a notebook may. HDF5 cannot tell that of a file object.
+        file = h5py.File(source.open(), "r")
     source.resources.enter_context(file)
 
     def outside(name: str, link: Any) -> str | None:

@@ -20,6 +20,10 @@ _NAMES = {
     "latitude": ("lat", "latitude", "lats", "degrees_north", "degree_north"),
 }
 _KILOMETRES = ("km", "kilometer", "kilometers", "kilometre", "kilometres")
+_CRS_KEYS = (
+    *("crs_wkt", "spatial_ref", "wkt", "crs", "proj:code", "proj:epsg", "epsg_code", "epsg", "EPSG"),
+    *("proj4_string", "proj4text", "proj4"),
+)
 _EVEN_PIXELS = 0.25
 
 
@@ -103,15 +107,14 @@ def _mapping(dataset: Any, variable: Any) -> dict[str, Any]:
     keys = {"crs_wkt", "spatial_ref", "grid_mapping_name", "wkt"}
     holders = [dataset[named]] if named in dataset.variables else []
     holders += [other for other in dataset.variables.values() if keys & set(other.attrs)]
-    holders += [holder for holder in (variable, dataset) if {"crs", "proj:code", "crs_wkt"} & set(holder.attrs)]
+    holders += [holder for holder in (variable, dataset) if set(_CRS_KEYS) & set(holder.attrs)]
     return dict(holders[0].attrs) if holders else {}
 
 
 def _crs(mapping: dict[str, Any], warnings: list[str]) -> CRS | None:
     if not mapping:
         return None
-    keys = ("crs_wkt", "spatial_ref", "wkt", "crs", "proj:code", "epsg_code", "proj4_string", "proj4text", "proj4")
-    for key in (key for key in keys if key in mapping):
+    for key in (key for key in _CRS_KEYS if key in mapping):
         try:
             return CRS.from_user_input(str(mapping[key]))
         except CRSError:

@@ -1,6 +1,7 @@
 """NetCDF files and zarr stores through xarray, undecoded: scales and fill values are the scene model's to apply."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ def open_groups(source: Source) -> dict[str, Any]:
     import xarray as xr
 
     options: dict[str, Any] = {"decode_cf": False, "cache": False, "chunks": None, "create_default_indexes": False}
+    # `open_groups` takes no notice of `decode_cf`.
+    options |= {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
     # SciPy warns of its memory map on closing, or much later if a file was broken, though every read is a copy.
     warnings.filterwarnings("ignore", "Cannot close a netcdf_file")
     with warnings.catch_warnings(action="ignore"):
@@ -70,4 +73,21 @@ def layer_of(source: Source, image: Any, name: str, shared: Any = None, index: i
     chunk_lines = image.encoding.get("preferred_chunks", {}).get(image.dims[0], 1)
     variable = image.variable
     read = lines_of(source, lambda lines: variable[lines].values.astype(dtype), image.shape, dtype, chunk_lines)
-    return described(Layer(name, dtype, read, nodata=nodata), lower_keys(shared or {}), tags, index, count)
+    layer = described(Layer(name, dtype, read, nodata=nodata), lower_keys(shared or {}), tags, index, count)
+    return _within_valid_range(layer, tags) if dtype == stored else layer
+
+
+def _within_valid_range(layer: Layer, tags: dict[str, Any]) -> Layer:
+    """CF wants the range in stored numbers, but floats beside packed integers are meant as unpacked values."""
+    ends = np.ravel(tags.get("valid_range", [tags.get("valid_min"), tags.get("valid_max")])).tolist()
+    low, high = (end if isinstance(end, int | float) else None for end in (ends if len(ends) == 2 else (None, None)))
+    if low is None and high is None:
+        return layer
+    unpacked = layer.dtype.kind != "f" and isinstance(high if low is None else low, float)
+
+    def valid(top: int, bottom: int) -> Any:
+        values = layer.read(top, bottom)
+        values = values * layer.scale + layer.offset if unpacked else values
+        return (values >= (-np.inf if low is None else low)) & (values <= (np.inf if high is None else high))
+
+    return replace(layer, valid=valid)

@@ -60,8 +60,8 @@ def driver_of(source: Source) -> str | None:
 class Image:
     """Every read opens the file anew: threads then share nothing, and GDAL's cache never outlives a strip."""
 
-    def __init__(self, source: Source, with_sidecars: bool = True) -> None:
-        self.name = source.name
+    def __init__(self, source: Source, with_sidecars: bool = True, page: int = 1) -> None:
+        self.name, self._page = source.name, page
         self.driver = driver_of(source)
         if self.driver is None:
             raise InputError(f"{self.name} is {'not a TIFF image, or is damaged' if source.head else 'empty'}")
@@ -102,6 +102,13 @@ class Image:
             self._last.lines = top, bottom
         return self._last.pixels[index]
 
+    def further_pages(self) -> list[int]:
+        """The numbers of a TIFF's other pages of the same size, as tifffile, Pillow and ImageJ save bands."""
+        with self.opened() as dataset:
+            listed = " ".join(dataset.tags(ns="SUBDATASETS").values()) if self.driver == "GTiff" else ""
+        pages = map(int, re.findall(rf"Page (\d+) \({self.shape[1]}P x {self.shape[0]}L", listed))
+        return sorted(page for page in pages if page > 1)
+
     def read_mask(self, top: int, bottom: int) -> NDArray[Any]:
         with self.opened() as dataset:
             return dataset.read_masks(1, window=Window(0, top, self.shape[1], bottom - top))
@@ -119,7 +126,8 @@ class Image:
 
     def _open(self, options: dict[str, str]) -> Any:
         if (self.folder / "image.img").exists():
-            return rasterio.open(self.folder / "image.img", driver=self.driver, **options)
+            page = f"GTIFF_DIR:{self._page}:" if self._page > 1 else ""
+            return rasterio.open(f"{page}{self.folder / 'image.img'}", driver=self.driver, **options)
 
         def opener(name: str, mode: str = "rb") -> Any:
             if Path(name).name == "image.img":

@@ -20,6 +20,8 @@ from floeline.tasks.formats.scenes.tags import described, lower_keys, time_in_ta
 from floeline.tasks.grid import LONLAT, Grid
 
 _RGB = [ColorInterp.red, ColorInterp.green, ColorInterp.blue]
+_MOST_PAGES = 5
+"""Four polarisations and the incidence angle."""
 
 
 def recognises(source: Source) -> bool:
@@ -34,10 +36,26 @@ def read(source: Source) -> Product:
         product.colour = list(dataset.colorinterp[:3]) == _RGB
         product.grid = grid_of(image, dataset, product.warnings)
     if image.driver == "GTiff":
+        product.layers += [] if source.metadata_only else _pages(image, source, tags)
         product.sensor = "GeoTIFF" if product.grid.located else "TIFF"
         if header := snap_header.in_tiff(source):
             snap_header.describe(product, header)
     return product
+
+
+def _pages(first: Image, source: Source, tags: Mapping[str, Any]) -> list[Layer]:
+    pages = first.further_pages()
+    if len(pages) >= _MOST_PAGES:
+        raise InputError(
+            f"{first.name} is a stack of {len(pages) + 1} pages of {first.shape[0]} x {first.shape[1]} pixels,"
+            " not one scene: save each band as one page"
+        )
+    layers = []
+    for page in pages:
+        image = Image(source, with_sidecars=False, page=page)
+        with image.opened() as dataset:
+            layers += _layers(image, dataset, tags)
+    return layers
 
 
 def _time(dataset: Any, tags: Mapping[str, Any]) -> datetime | None:

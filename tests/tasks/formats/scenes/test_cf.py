@@ -166,3 +166,33 @@ def test_a_huge_declared_size_is_refused_from_the_header(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("sigma0_hh", (400_000, 400_000), "f4", chunks=(100, 100))
     assert "too large" in refusal(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize(
+    ("dtype", "tags"),
+    [
+        ("f4", {"valid_range": [-50.0, 20.0]}),
+        ("f4", {"valid_min": -50.0}),
+        ("i2", {"scale_factor": 0.01, "valid_range": np.int16([-5000, 2000])}),
+        ("i2", {"scale_factor": 0.01, "valid_min": -50.0, "valid_max": 20.0}),
+    ],
+)
+def test_values_outside_the_valid_range_are_no_data(tmp_path, dtype, tags):
+    decibels = np.array([[-10.0, -55.0, -20.0], [-30.0, -10.0, -20.0]])
+    stored = np.round(decibels / tags.get("scale_factor", 1)).astype(dtype)
+    xr.Dataset({"HH": (("y", "x"), stored, tags)}).to_netcdf(tmp_path / "a.nc")
+    assert_allclose(read(tmp_path / "a.nc").sigma0[0], [[0.1, np.nan, 0.01], [0.001, 0.1, 0.01]], rtol=1e-5)
+
+
+def test_a_global_attribute_may_give_the_projection(tmp_path):
+    axes = {"x": [50.0, 150.0, 250.0], "y": [150.0, 50.0]}
+    xr.Dataset({"HH": (("y", "x"), np.full((2, 3), -10.0))}, axes, {"epsg": 3413}).to_netcdf(tmp_path / "a.nc")
+    grid = read(tmp_path / "a.nc").grid
+    assert (grid.crs, grid.transform) == ("EPSG:3413", (100, 0, 0, 0, -100, 200))
+
+
+def test_an_odd_calendar_and_an_open_handle_do_not_stop_a_read(tmp_path):
+    variables = {"HH": (("y", "x"), np.full((2, 3), -10.0)), "age": ((), 1.0, {"units": "months since launch"})}
+    xr.Dataset(variables).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    with h5py.File(tmp_path / "a.nc"):
+        assert_allclose(read(tmp_path / "a.nc").sigma0, 0.1, rtol=1e-5)

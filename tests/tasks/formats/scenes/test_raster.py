@@ -416,3 +416,11 @@ def test_a_band_of_zeros_and_ones_is_neither_backscatter_nor_obeyed(tmp_path):
 def test_an_unnamed_angle_is_found_beside_named_bands(tmp_path):
     scene = read(write_image(tmp_path / "a.tif", np.stack([*DB, ANGLE]), names=["HH", "HV", ""]))
     assert_allclose(scene.incidence_deg.at(np.array([5]), slice(0, SHAPE[1]))[0], ANGLE[5], atol=0.01)
+
+
+def test_the_pages_of_a_tiff_are_its_bands(tmp_path):
+    first, second, thumbnail = map(Image.fromarray, (*DB, DB[0, ::4, ::4]))
+    first.save(tmp_path / "a.tif", save_all=True, append_images=[thumbnail, second])
+    assert_allclose(read(tmp_path / "a.tif").sigma0, TRUTH, rtol=1e-5)
+    first.save(tmp_path / "b.tif", save_all=True, append_images=[second] * 5)
+    assert "a stack of 6 pages" in refusal(tmp_path / "b.tif")

@@ -50,7 +50,7 @@ def scale_bar(page):
 
 
 def test_it_opens_on_the_answer(page, run):
-    assert shown_layers(page) == ["despeckled-0", "surface", "chart"]
+    assert shown_layers(page) == ["despeckled-0", "surface", "leads", "chart"]
     assert f"{run['ice_fraction']:.1%}" in page.inner_text(".headline")
     assert f"{run['validation']['concentration_rmse']:.1f} points\nRMSE" in page.inner_text(".headline")
     assert page.locator(".graticule text").count() >= 2
@@ -85,14 +85,14 @@ def test_wheel_drag_keys_and_buttons_move_the_map(page, run):
 def test_layers_switch_and_swipe(page):
     for name in ("segments", "concentration", "confidence", "chart-concentration"):
         page.check(f"input[value={name}]")
-        assert shown_layers(page) == ["despeckled-0", name, "chart"]
+        assert shown_layers(page) == ["despeckled-0", name, "leads", "chart"]
         assert page.locator(f".legend [data-layer={name}]").is_visible()
     page.uncheck("input[value=chart-concentration]")
     page.uncheck("input[value=chart]")
     page.uncheck("input[value=graticule]")
     page.check("input[value=raw-1]")
     page.check("input[value=ice_edge]")
-    assert shown_layers(page) == ["raw-1", "ice_edge"]
+    assert shown_layers(page) == ["raw-1", "ice_edge", "leads"]
 
     water = on_screen(page, 100, 20)
     page.fill("#opacity", "100")

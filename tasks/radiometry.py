@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from floeline.algorithms._tile import DISPLAY_BLACK_DB, DISPLAY_DB_PER_GREY, Floats
 from floeline.tasks.scene import Band, Scene
 
+_BEYOND_ANY_POWER = 1e16
+"""Even 16-bit digital numbers, squared, stay far under this; what exceeds it is an unmarked fill value."""
 _FRINGE_WIDTH = 500
 _FRINGE_DN = 30
 _FRINGE_POWER = 0.25
@@ -31,7 +33,7 @@ def calibrated(scene: Scene, dn: NDArray[Any], origin: tuple[int, int], thermal_
                 power -= noise_power(band, lines, columns)
             if band.gain is not None:
                 power /= band.gain.at(lines, columns)
-    missing = ~np.isfinite(result)
+    missing = ~(np.abs(result) < _BEYOND_ANY_POWER)
     if dn.dtype.kind == "f":
         missing |= ~np.isfinite(dn)
     for value in scene.nodata:

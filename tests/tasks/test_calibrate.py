@@ -140,3 +140,10 @@ def test_a_sliver_of_sea_that_the_even_sample_misses_is_still_measured(tmp_path)
 def test_only_plausible_sigma0_is_called_calibrated(tmp_path, mean, dtype, expected):
     scene = write_tiff(tmp_path / "scene.tif", speckled((64, 64), looks=30, mean=mean).astype(dtype))
     assert calibrated(scene, tmp_path).attrs["calibrated"] is expected
+
+
+def test_a_stray_value_beyond_any_backscatter_is_no_data(tmp_path):
+    decibels = 10 * np.log10(speckled((64, 64)))
+    decibels[30, 31] = 200
+    done = run_stages(job_for(write_tiff(tmp_path / "scene.tif", decibels), tmp_path), "despeckle").done
+    assert np.argwhere(np.isnan(done["despeckle"].open().sigma0.values[0])).tolist() == [[30, 31]]

@@ -172,7 +172,8 @@ def _pooled(
     lengths, strengths = np.zeros(first.size, np.float32), np.zeros(first.size, np.float32)
     seen_from, slots = np.full(count, -1, np.int32), np.zeros(count, np.int32)
     pairs = 0
-    for entry in order:
+    for rank in range(order.size):
+        entry = int(order[rank])
         one, other = first[entry], second[entry]
         if one != other:
             new = seen_from[other] != one

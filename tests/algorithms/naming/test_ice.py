@@ -82,6 +82,16 @@ def test_ice_with_no_texture_is_known_by_its_edge(levels_db, bands, calibrated):
     assert agreement(mapped(sea), sea.truth) > 0.99
 
 
+def test_a_class_that_runs_from_young_ice_into_water_is_split_by_angle():
+    sea = plain([(-12, -24), (-19, -34)])
+    incidence = np.broadcast_to(np.linspace(22, 44, 200), (200, 200))
+    tile, facts = despeckled(replace(sea, incidence_deg=incidence, noise_floor=np.full((2, 200), 1e-3)))
+    tile = replace(tile, segment=np.zeros((200, 200), np.uint8))
+    surface, _ = _ice.fit(sample_of(tile, **facts), cue_weights={"slope": 0}).name(tile)
+    assert surface[:, :70].all()
+    assert not surface[:, 110:].any()
+
+
 def test_a_noise_seam_in_a_picture_of_water_is_no_ice_edge():
     assert not mapped(plain([(-15, -31), (-15, -26)], calibrated=False)).any()
 
@@ -186,8 +196,14 @@ def test_constant_and_masked_scenes(shape, value, label, code, bands):
 
 @pytest.mark.parametrize(
     ("window", "gamma"),
-    [(np.s_[:, :], 1), (np.s_[::-1, ::-1], 0.75), (np.s_[:400, 850:], 1.3), (np.s_[600:1000, 250:650], 1)],
-    ids=["whole", "flipped and stretched", "ice", "water"],
+    [
+        (np.s_[:, :], 1),
+        (np.s_[::-1, ::-1], 0.75),
+        (np.s_[:400, 850:], 1.3),
+        (np.s_[600:1000, 250:650], 1),
+        (np.s_[179:507, 638:966], 1),
+    ],
+    ids=["whole", "flipped and stretched", "ice", "water", "ice with a smooth patch"],
 )
 def test_the_real_ice_edge(shared, window, gamma):
     with (

@@ -54,10 +54,10 @@ def is_expected(error: BaseException) -> bool:
 
 def one_line(error: BaseException) -> str:
     text = " ".join(str(error).split())
-    if isinstance(error, InputError | SettingsError):
-        return text
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    if isinstance(error, InputError | SettingsError) or type(error) in (OSError, ConnectionError, InterruptedError):
+        return text
     if type(error).__name__ == "KilledWorker":
         return "every Dask worker that took this scene died; it may need more memory than they have"
     if isinstance(error, MemoryError):

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
+from benchmarks.places import OUT, SHARED
 from floeline.algorithms._surface import Surface
 from floeline.config import load_settings
 from floeline.tasks.job import Job
 from floeline.tasks.stages import run_stages
 from floeline.tasks.store import Store
 
-SCENES = Path(__file__).parents[2] / "shared" / "data" / "scenes"
-OUT = Path(__file__).parent / "out"
+SCENES = SHARED / "data" / "scenes"
 TARGETS = {"oil_sos": 0.72, "oil_mcan": 0.50}
 
 Mask = NDArray[np.bool_]

@@ -7,8 +7,6 @@ they are built in a temporary one, in turn.
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -21,14 +19,13 @@ import rasterio
 from numpy.typing import NDArray
 from PIL import Image
 
+from benchmarks.places import OUT, SHARED, full_size_product
 from floeline.algorithms._surface import ICE, Surface
 from floeline.config import load_settings
 from floeline.tasks.job import Job
 from floeline.tasks.stages import run_stages
 from floeline.tasks.store import Store
 
-SHARED = Path(__file__).parents[2] / "shared"
-OUT = Path(__file__).parent / "out"
 SEEDS = (0, 1, 2)
 CROPS = 40
 # Gain, offset and gamma, for HH and for HV.
@@ -123,18 +120,14 @@ def pack_ice() -> None:
 
 def full_size(seed: int, products: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = (products or Path(scratch)) / f"full{seed}"
-        if not any(folder.glob("chart_*.shp")):
-            tool = [sys.executable, str(SHARED / "tools/fill_safe.py"), str(folder), "--seed", str(seed)]
-            subprocess.run(tool, check=True, stdout=subprocess.DEVNULL)
-        scene, chart = (str(next(folder.glob(pattern))) for pattern in ("*.SAFE", "chart_*.shp"))
+        scene, chart = map(str, full_size_product(products or Path(scratch), seed))
         job = Job(scene, load_settings(), Store(f"{scratch}/store"), chart=chart)
         plain = run_stages(job, "validate")
         surface, confidence = map_of(plain)
         guided, _ = map_of(run_stages(replace(job, guide_chart=chart), "classify"))
         block = plain.done["calibrate"].attrs["block"]
         rmse = plain.done["validate"].attrs["validation"]["concentration_rmse"]
-        truth = read(folder / "truth.tif")[0, ::block, ::block][: surface.shape[0], : surface.shape[1]]
+        truth = read(Path(chart).with_name("truth.tif"))[0, ::block, ::block][: surface.shape[0], : surface.shape[1]]
     sea = surface < Surface.LAND
     # The product's truth has no code for new ice, so its ice codes are one less than the map's.
     truth, surface = (truth + (truth > 0))[sea], surface[sea]

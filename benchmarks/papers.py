@@ -11,8 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.paper_experiments import EXPERIMENTS, SEEDS, Experiment
-
-OUT = Path(__file__).parent / "out"
+from benchmarks.places import OUT
 
 
 def print_table(columns: Iterable[object], rows: Mapping[str, Sequence[float]]) -> None:

@@ -8,10 +8,12 @@ import xarray as xr
 
 from floeline.algorithms._methods import accepted
 from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
-from floeline.algorithms.naming._registry import Naming, namer
+from floeline.algorithms._tile import Codes
+from floeline.algorithms.naming._registry import Labels, Naming, namer
 from floeline.tasks.formats.sources import fingerprint
 from floeline.tasks.job import Job
 from floeline.tasks.layers import CONFIDENCE, Layers, code_counts
+from floeline.tasks.tiling import map_tiles
 from floeline.tasks.writer import Writer
 
 VERSION = 1
@@ -44,7 +46,11 @@ def build(job: Job, writer: Writer) -> None:
     naming: Naming = method.fit(sample, **arguments)
     del sample
 
-    codes, confidence = layers.map(naming.name, naming.halo, 2)
+    def name(origin: tuple[int, int], *tiles: Codes) -> Codes:
+        return np.stack(naming.name(Labels(origin, *tiles)))
+
+    labels = [layers.arrays[layer] for layer in ("segment", "confidence") if layer in layers.arrays]
+    codes, confidence = map_tiles(name, labels, halo=naming.halo, dtype=np.uint8, layers=2)
     surface = da.where(job.open("calibrate").land.data, np.uint8(Surface.LAND), codes)
     writer.place(grid)
     writer.add(

@@ -18,7 +18,7 @@ from floeline.tasks.products.rasters import Raster, write_cogs, write_layers
 from floeline.tasks.products.vectors import write_geopackage
 from floeline.tasks.writer import Writer
 
-VERSION = 3
+VERSION = 1
 
 _CONCENTRATION = "ice concentration; 254 is land"
 

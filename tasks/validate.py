@@ -12,7 +12,7 @@ from floeline.tasks.writer import Writer
 if TYPE_CHECKING:
     from floeline.tasks.formats.charts import Chart
 
-VERSION = 2
+VERSION = 1
 
 
 def key_parts(job: Job) -> Any:

@@ -56,7 +56,7 @@ class Writer:
         images = {str(name): variable.data for name, variable in variables.variables.items() if variable.chunks}
         if not images:
             return
-        targets = [
+        targets: list[Any] = [
             zarr.open_array(self.url, path=name, mode="r+", zarr_format=2).with_config({"write_empty_chunks": True})
             for name in images
         ]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes, Sample, Tile
+from floeline.algorithms._tile import Codes, Sample
+from floeline.algorithms.naming._registry import Labels
 
 NEEDS: tuple[str, ...] = ()
 
@@ -22,8 +23,7 @@ class SpotNaming:
 
     halo = 0
 
-    def name(self, tile: Tile) -> tuple[Codes, Codes]:
-        assert tile.segment is not None
+    def name(self, tile: Labels) -> tuple[Codes, Codes]:
         codes = np.full(256, Surface.NO_DATA, np.uint8)
         codes[: len(self.classes)] = [facts["surface"] for facts in self.classes]
         confidence = _UNKNOWN_CONFIDENCE if tile.confidence is None else tile.confidence

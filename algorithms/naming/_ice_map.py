@@ -8,7 +8,8 @@ import numpy as np
 from numba import njit
 
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes, Floats, Tile
+from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms.naming._registry import Labels
 
 NEIGHBOURS = (1, 2, 4)
 """Pixels this far off, along the rows and columns, lower the confidence if they have another name."""
@@ -27,9 +28,7 @@ class IceMap:
     warnings: Sequence[str]
     halo: int = max(NEIGHBOURS)
 
-    def name(self, tile: Tile) -> tuple[Codes, Codes]:
-        if tile.segment is None:
-            raise ValueError("naming needs the tile's classes")
+    def name(self, tile: Labels) -> tuple[Codes, Codes]:
         segment = np.array(tile.segment, np.uint8, order="C")
         surface, sureness = _look_up(segment, self.log_odds, self.ice_code, self.map_pixels, *map(int, tile.origin))
         sureness *= 1 - _unlike_neighbours(surface) * np.float32(0.9 / (3 * 4 * len(NEIGHBOURS)))

@@ -1,6 +1,6 @@
 """The ways to name classes, by the name that `classify.method` takes.
 
-Each is a module with `NEEDS`, the optional `Tile` layers that it reads besides `segment` and `confidence`, and
+Each is a module with `NEEDS`, the optional `Tile` layers that its sample needs besides `segment` and `confidence`, and
 `fit(sample, *, guide=None, <its own settings>) -> Naming`. Modules load when first used.
 """
 
@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Codes, Tile
+from floeline.algorithms._tile import Codes
 
 NAMERS = {
     "ice": "_ice",
@@ -33,6 +33,15 @@ class Guide:
     """(polygon, 6) the share of its area for each surface code from 0 to 5; each row adds up to 1."""
 
 
+@dataclass(frozen=True)
+class Labels:
+    """The part of a `Tile` that is named. Backscatter is weighed in the fit, so it need not be read again."""
+
+    origin: tuple[int, int]
+    segment: Codes
+    confidence: Codes | None = None
+
+
 class Naming(Protocol):
     """One naming for a whole scene. It is shared between threads, so `name` must not change it."""
 
@@ -48,7 +57,7 @@ class Naming(Protocol):
     def warnings(self) -> Sequence[str]:
         """What a user should know before trusting the names."""
 
-    def name(self, tile: Tile) -> tuple[Codes, Codes]:
+    def name(self, tile: Labels) -> tuple[Codes, Codes]:
         """`surface` codes and confidence in percent, each (y, x) uint8 and 255 where masked."""
 
 

@@ -1,0 +1,112 @@
+"""The manual is current: its examples run, its links lead somewhere, and its settings page is the models'."""
+
+import contextlib
+import doctest
+import importlib
+import io
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.main import get_command
+
+from floeline.deployments.cli.main import app
+from floeline.tasks.demo import write_demo
+from tests.rasters import speckled
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG_RUNNING = ("serve", "backfill", "demo")
+"""These have tests of their own; here only their options are checked."""
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if re.match(r"(\.venv/bin/)?floeline ", line)]
+
+
+def pages_with(find):
+    return pytest.mark.parametrize("page", [page for page in PAGES if find(page)], ids=lambda page: page.name)
+
+
+@pytest.fixture(scope="module")
+def examples(prefect_api, tmp_path_factory):
+    """A working folder with the files that the examples name."""
+    folder = tmp_path_factory.mktemp("examples")
+    demo = write_demo(folder / "made", (160, 200))
+    shutil.copy(demo.scene, folder / "scene.tif")
+    shutil.copy(demo.truth, folder / "truth.tif")
+    for part in demo.chart.parent.glob(f"{demo.chart.stem}.*"):
+        shutil.copy(part, folder / f"chart{part.suffix}")
+        shutil.copy(part, folder / f"yesterday{part.suffix}")
+    (folder / "maps" / "store").mkdir(parents=True)
+    with contextlib.chdir(folder):
+        yield
+
+
+@pages_with(commands)
+def test_commands_run(page, examples):
+    for arguments in commands(page):
+        command = get_command(app).commands[arguments[0]]
+        if arguments[0] in LONG_RUNNING:
+            command.make_context(arguments[0], arguments[1:])
+            continue
+        arguments, target = (arguments[:-2], arguments[-1]) if ">" in arguments else (arguments, None)
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            assert not command.main(arguments[1:], standalone_mode=False), arguments
+        assert output.getvalue()
+        if target:
+            Path(target).write_text(output.getvalue(), "utf-8")
+
+
+@pages_with(lambda page: blocks(page, "python"))
+def test_python_examples_run(page, examples):
+    truth = np.tile(np.arange(64) // 32, (64, 1))
+    names = {"intensity": speckled((64, 64)) * (1 + 4 * truth), "truth": truth, "segments": 1 - truth}
+    for block in blocks(page, "python"):
+        exec(block, names)
+    assert names.get("summary", {"status": "ok"})["status"] == "ok"
+
+
+@pytest.mark.parametrize(
+    "name", ["config._load", *(f"algorithms.{name}" for name in ("segmentation", "scores", "texture", "speckle"))]
+)
+def test_docstring_examples_run(name):
+    module = importlib.import_module(f"floeline.{name}")
+    public = {key: getattr(module, key) for key in getattr(module, "__all__", ["load_settings"])}
+    runner = doctest.DocTestRunner()
+    for key, value in public.items():
+        if callable(value):
+            scope = vars(importlib.import_module(value.__module__))
+            for test in doctest.DocTestFinder().find(value, key, globs=dict(scope)):
+                runner.run(test)
+    assert runner.tries
+    assert not runner.failures
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_settings_page_is_current():
+    generated = runpy.run_path(str(ROOT / "docs/settings_page.py"))["page"]()
+    assert (ROOT / "docs/settings.md").read_text("utf-8") == generated + "\n", "run `make docs`"

@@ -11,6 +11,7 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, Failed, State
 
 from floeline.config import Settings, load_settings
+from floeline.config._load import overrides_of
 from floeline.tasks import urls
 from floeline.tasks.deliver import claim_folder, deliver
 from floeline.tasks.faults import is_expected, is_the_scenes, one_line, retrying
@@ -100,15 +101,8 @@ def try_scene(scene: Location, request: Request) -> tuple[Summary, bool]:
 
 
 def as_parameters(settings: Settings) -> dict[str, Any]:
-    """The flows' `preset` and `overrides` that give these settings. Only what differs from the preset is listed."""
-    preset = load_settings(settings.preset).model_dump(mode="json")
-    overrides = {
-        f"{section}.{key}": value
-        for section, values in settings.model_dump(mode="json", exclude={"preset"}).items()
-        for key, value in values.items()
-        if value != preset[section][key]
-    }
-    return {"preset": settings.preset, "overrides": overrides}
+    """The flows' `preset` and `overrides` that give these settings."""
+    return {"preset": settings.preset, "overrides": overrides_of(settings)}
 
 
 def _process(scene: str, request: Request) -> Summary:

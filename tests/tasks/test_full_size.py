@@ -68,7 +68,7 @@ def test_sigma0_is_within_a_tenth_of_a_db_across_the_swath(run, product, shared)
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("band", "name"), enumerate(["HH", "HV"]))
+@pytest.mark.parametrize(("band", "name"), [(0, "HH"), (1, "HV")])
 def test_calibration_before_noise_removal_agrees_with_xarray_sentinel(product, band, name):
     measurement = xarray_sentinel.open_sentinel1_dataset(product[0], group=f"EW/{name}").measurement
     table = xarray_sentinel.open_sentinel1_dataset(product[0], group=f"EW/{name}/calibration").sigmaNought

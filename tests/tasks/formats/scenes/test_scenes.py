@@ -134,7 +134,7 @@ def test_a_url_is_as_good_as_a_path(archive, where, name):
         ("a.tif", b"hello", "unknown format"),
         ("a.zip", b"<!DOCTYPE html><p>Log in", "web page"),
         ("a.zip", b"PK\x03\x04" + bytes(99), "truncated or damaged zip"),
-        ("a.tar.gz", gzip.compress(b"x"), "unpack it first"),
+        ("a.tar.gz", gzip.compress(b"x", mtime=0), "unpack it first"),
         ("a.json", b'{"type": "FeatureCollection"}', "--chart"),
         ("S2A.SAFE/MTD_MSIL1C.xml", b"<a/>", "Sentinel-2 product, which is optical"),
         ("l8/LC08_L1TP_MTL.txt", b"x", "Landsat"),

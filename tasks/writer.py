@@ -1,7 +1,6 @@
 """Filling one dataset of the stage store."""
 
 import json
-import warnings
 from math import lcm
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 import xarray as xr
 import zarr
 from numcodecs import Blosc
+from zarr.storage import MemoryStore
 
 from floeline.config._compute import ComputeSettings
 from floeline.tasks import urls
@@ -19,9 +19,6 @@ from floeline.tasks.store import ATTACHMENTS, Stored
 from floeline.tasks.tiling import compute, panels
 
 _COMPRESSOR = Blosc("lz4", 5, Blosc.SHUFFLE)
-
-# Attachments lie inside the zarr group on purpose. The filter is global because `catch_warnings` is not thread-safe.
-warnings.filterwarnings("ignore", f"Object at {ATTACHMENTS} is not recognized")
 
 
 class Writer:
@@ -32,6 +29,7 @@ class Writer:
         self.attrs: dict[str, Any] = {"Conventions": "CF-1.10", "notes": [], "warnings": [], "attachments": []}
         """Plain JSON values. `notes` are logged; `warnings` also reach the summary and the report."""
         self._grid: Grid | None = None
+        self._metadata: dict[str, Any] = {}
 
     def place(self, grid: Grid) -> None:
         """Say, before adding variables, which grid the dimensions y and x are on."""
@@ -44,15 +42,23 @@ class Writer:
         Panels keep memory flat; a source that reads whole lines turns them off, or it would read each many times.
         """
         variables = self._georeferenced(variables.drop_encoding())
-        present = set(zarr.open_group(self.url, mode="a", zarr_format=2, use_consolidated=False).array_keys())
         encoding = {}
         for name, variable in variables.variables.items():
-            if name not in present and variable.dtype.kind in "biuf":
+            if variable.dtype.kind in "biuf":
                 fill = np.nan if variable.dtype.kind == "f" and name in variables.data_vars else None
                 encoding[name] = {"compressors": (_COMPRESSOR,), "_FillValue": fill}
             variable.attrs.pop("_FillValue", None)
-        # This writes the metadata and what is in memory. The chunked variables, all of them images, follow.
-        variables.to_zarr(self.url, mode="a", zarr_format=2, encoding=encoding, compute=False, write_empty_chunks=True)
+        # Metadata and unchunked variables are laid out in memory: in place, that takes hundreds of requests.
+        files: dict[str, Any] = {}
+        variables.to_zarr(
+            MemoryStore(files),
+            zarr_format=2,
+            encoding=encoding,
+            consolidated=False,
+            compute=False,
+            write_empty_chunks=True,
+        )
+        self._put({name: content.to_bytes() for name, content in files.items()})
         images = {str(name): variable.data for name, variable in variables.variables.items() if variable.chunks}
         if not images:
             return
@@ -75,9 +81,16 @@ class Writer:
         return Stored(self.key, self.url)
 
     def finish(self) -> None:
-        group = zarr.open_group(self.url, mode="a", zarr_format=2, use_consolidated=False)
-        group.attrs.update(json.loads(json.dumps(self.attrs, allow_nan=False)))
-        zarr.consolidate_metadata(self.url, zarr_format=2)
+        self._put({".zgroup": b'{"zarr_format": 2}', ".zattrs": json.dumps(self.attrs, allow_nan=False).encode()})
+
+    def _put(self, files: dict[str, bytes]) -> None:
+        """Write some of the group's files, and its consolidated metadata."""
+        for name, content in files.items():
+            if urls.basename(name).startswith(".z"):
+                self._metadata[name] = json.loads(content)
+        consolidated = json.dumps({"metadata": self._metadata, "zarr_consolidated_format": 1}).encode()
+        for name, content in (files | {".zmetadata": consolidated}).items():
+            urls.write(f"{self.url}/{name}", content)
 
     def _georeferenced(self, variables: xr.Dataset) -> xr.Dataset:
         """Add CF coordinates where the grid has them, so that GIS tools can place the dataset."""

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -8,6 +9,8 @@ import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 FLOELINE = str(Path(sys.executable).parent / "floeline")
+
+gc.set_threshold(20_000)  # As the command does.
 
 
 def clean_environment(**settings):

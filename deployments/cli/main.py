@@ -1,5 +1,6 @@
 """The `floeline` command."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -42,6 +43,8 @@ def _floeline(
 
 
 def main() -> None:
+    # At the default of 700, collecting among the objects of imports and Dask graphs takes a quarter of start-up.
+    gc.set_threshold(20_000)
     try:
         app()
     except Exception as error:

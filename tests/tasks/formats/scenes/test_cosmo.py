@@ -46,7 +46,7 @@ def write_cosmo(path, changes=(), image="S01/SBI", pixels=DN):
         ({}, RANGE * SINE / F**2 / K),
         ({"Range Spreading Loss Compensation Geometry": b"NONE"}, SINE / F**2 / K),
         ({"Incidence Angle Compensation Geometry": b"NONE"}, RANGE / F**2 / K),
-        ({"Calibration Constant Compensation Flag": 1}, RANGE * SINE / F**2),
+        ({"Calibration Constant Compensation Flag": 1, "Rescaling Factor": 1e11}, RANGE * SINE / 1e11**2),
     ],
 )
 def test_each_term_is_used_only_where_the_product_says(tmp_path, changes, factor):

@@ -15,6 +15,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 demo: install
 	$(BIN)/floeline demo
 
+# The tests fill the cores already, and idle threads of the maths libraries would only spin.
+test: export OMP_NUM_THREADS = 1
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 

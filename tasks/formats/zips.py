@@ -23,6 +23,8 @@ from floeline.tasks.formats.access import (
     relative,
 )
 
+_LANES = 4
+
 
 def is_zip(url: str) -> bool:
     with opened(url) as file:
@@ -36,14 +38,18 @@ def unzipped(url: str, wanted: Callable[[str], object] = lambda name: True) -> I
     with tempfile.TemporaryDirectory(prefix="floeline-") as temporary:
         folder = Path(temporary) / (PurePosixPath(name).stem.strip(".") or "unpacked")
         folder.mkdir()
-        with _archive(url) as (archive, members):
+        with _archive(url) as (_, members):
+            by_size = sorted(filter(wanted, members), key=lambda inner: -members[inner].file_size)
 
-            def unpack(inner: str) -> None:
-                with archive.open(members[inner]) as packed, place(folder, inner, name).open("wb") as sink:
-                    shutil.copyfileobj(packed, sink, BLOCK_BYTES)
+        def unpack(lane: int) -> None:
+            # Each thread opens the zip for itself: in some Pythons, threads that share one move each other's position.
+            with _archive(url) as (archive, own):
+                for inner in by_size[lane::_LANES]:
+                    with archive.open(own[inner]) as packed, place(folder, inner, name).open("wb") as sink:
+                        shutil.copyfileobj(packed, sink, BLOCK_BYTES)
 
-            with ThreadPoolExecutor(4) as pool:
-                list(pool.map(unpack, filter(wanted, members)))
+        with ThreadPoolExecutor(_LANES) as pool:
+            list(pool.map(unpack, range(min(_LANES, len(by_size)))))
         yield folder
 
 

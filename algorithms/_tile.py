@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
 Codes = NDArray[np.uint8]
 
 LAYERS = ("filtered", "raw", "incidence_deg", "texture", "segment", "confidence")

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pyproj import CRS, Geod, Transformer
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
 
-Doubles = NDArray[np.float64]
 LONLAT = "EPSG:4326"
 POLAR_FROM_DEG = 55.0
 """Scenes whose middle is nearer the equator than this get UTM."""

@@ -9,9 +9,9 @@ from numba import njit
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._tile import Codes, Doubles, Floats
 from floeline.algorithms.features._line_filter import CLUTTER_BLOCK, MARGIN, clutter, line_response
-from floeline.algorithms.features._line_sections import Doubles, normals, sample, sections
+from floeline.algorithms.features._line_sections import normals, sample, sections
 from floeline.algorithms.features._line_tracing import Mask, trace
 
 _MEASURES = ("width", "evidence", "contrast_db", "cross_db", "open", "in_ice")

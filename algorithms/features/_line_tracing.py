@@ -4,9 +4,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Floats
+from floeline.algorithms._tile import Doubles, Floats
 from floeline.algorithms.features._line_filter import ACROSS, ALONG, CLUTTER_BLOCK, DIRECTION_BITS, STEPS_PER_DB, Shorts
-from floeline.algorithms.features._line_sections import Doubles
 
 Mask = NDArray[np.bool_]
 

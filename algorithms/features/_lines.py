@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._tile import Doubles
 from floeline.algorithms.features._line_pieces import CONVINCING, Piece
-from floeline.algorithms.features._line_sections import Doubles
 
 _LEAST_ASPECT, _LEAST_ASPECT_IF_CUT = 4.0, 3.0
 """Length over width. A line that runs out of the ice or the scene is longer than it looks."""

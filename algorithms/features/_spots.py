@@ -4,9 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes, Floats
-
-Doubles = NDArray[np.float64]
+from floeline.algorithms._tile import Codes, Doubles, Floats
 
 SUMS = 9
 """Of a spot: 1, x, y, xx, xy, yy and sigma0. Of the sea around it: 1 and sigma0."""

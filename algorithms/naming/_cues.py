@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from floeline.algorithms._tile import Floats, Sample
-from floeline.algorithms.naming._survey import Doubles, Survey
+from floeline.algorithms._tile import Doubles, Floats, Sample
+from floeline.algorithms.naming._survey import Survey
 
 ICE_SLOPE, WATER_SLOPE = -0.22, -0.62
 """Usual C-band co-pol slopes in dB a degree."""

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes
+from floeline.algorithms._tile import Codes, Doubles
 from floeline.algorithms.naming._registry import Guide
-from floeline.algorithms.naming._survey import Doubles
 
 CODES = Surface.UNKNOWN_ICE + 1
 LEAST_ERROR = 0.05

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Sample
+from floeline.algorithms._tile import Doubles, Sample
 from floeline.algorithms.naming import _cues
 from floeline.algorithms.naming._guided import Verdict, explain
 from floeline.algorithms.naming._ice_map import IceMap
 from floeline.algorithms.naming._ice_types import type_chances
 from floeline.algorithms.naming._registry import Guide
-from floeline.algorithms.naming._survey import Doubles, Survey, survey
+from floeline.algorithms.naming._survey import Survey, survey
 
 NEEDS = ("raw", "incidence_deg")
 

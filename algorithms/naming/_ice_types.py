@@ -3,7 +3,8 @@
 import numpy as np
 
 from floeline.algorithms._surface import Surface
-from floeline.algorithms.naming._survey import Doubles, Survey
+from floeline.algorithms._tile import Doubles
+from floeline.algorithms.naming._survey import Survey
 
 # Co-pol and cross-pol dB at 35 degrees, then their deviations. Deformed first-year ice and brash are as bright as
 # young or old ice; they are listed as unknown so that a class between the two is given neither.

@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Sample, Tile, shrink
+from floeline.algorithms._tile import Codes, Doubles, Floats, Sample, Tile, shrink
 from floeline.algorithms.naming._roughness import grain_pixels, roughness
 from floeline.algorithms.naming._shores import Shores, shores
 from floeline.algorithms.naming._texture_map import TextureMap, texture_map
 from floeline.algorithms.segmentation._region_features import deviation_db, is_cross_polarised, least_power, power_db
 from floeline.algorithms.segmentation._region_range import RangeAxis, range_axis
-
-Doubles = NDArray[np.float64]
 
 PLAUSIBLE_DB = (-50.0, 5.0)
 """A scene whose median lies outside is not sigma0 of the sea, whatever it claims."""

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._fastmath import f32, kernel
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._tile import Codes, Doubles, Floats
 from floeline.algorithms.segmentation._gibbs import NOISE_PERIOD, Step, noise_start
-from floeline.algorithms.segmentation._histogram import Doubles
 
 RING = ((-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1))
 """The neighbours in order round a site. Bit i of a pattern is set if neighbour i has the site's label."""

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from floeline.algorithms._tile import Sample
+from floeline.algorithms._tile import Doubles, Sample
 from floeline.algorithms.segmentation._checks import check_classes
-from floeline.algorithms.segmentation._histogram import Doubles, Thresholds, histogram, nearest_centre
+from floeline.algorithms.segmentation._histogram import Thresholds, histogram, nearest_centre
 from floeline.algorithms.segmentation._kmeans import centres
 from floeline.algorithms.segmentation._mixture import Components, fit_mixture
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from floeline.algorithms._tile import Sample
+from floeline.algorithms._tile import Doubles, Sample
 from floeline.algorithms.segmentation._checks import check_classes
-from floeline.algorithms.segmentation._histogram import LEVELS, Domain, Doubles, Thresholds, histogram
+from floeline.algorithms.segmentation._histogram import LEVELS, Domain, Thresholds, histogram
 from floeline.algorithms.segmentation._mixture import Components, fit_mixture
 
 NEEDS: tuple[str, ...] = ()

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms._tile import Codes, Doubles, Floats, Sample, Tile
 from floeline.algorithms.segmentation._checks import MOST_CLASSES, check_choice
 
 Domain = Literal["auto", "intensity", "amplitude", "db"]
-Doubles = NDArray[np.float64]
 
 DOMAINS = ("intensity", "amplitude", "db")
 MOST_VALUES = 2**18

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._tile import Codes, Doubles, Floats
 from floeline.algorithms.segmentation._gamma_mixture import gamma_looks
-from floeline.algorithms.segmentation._histogram import DOMAINS, Doubles, Scale, stride_for
+from floeline.algorithms.segmentation._histogram import DOMAINS, Scale, stride_for
 
 Energy = Literal["auto", "gamma", "gaussian"]
 

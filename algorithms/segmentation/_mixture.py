@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floeline.algorithms.segmentation._histogram import Doubles, Histogram, Thresholds, midpoints
+from floeline.algorithms._tile import Doubles
+from floeline.algorithms.segmentation._histogram import Histogram, Thresholds, midpoints
 from floeline.algorithms.segmentation._kmeans import centres
 
 MOST_ROUNDS = 300

@@ -3,16 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Sample
+from floeline.algorithms._tile import Doubles, Sample
 from floeline.algorithms.segmentation._checks import check_classes
-from floeline.algorithms.segmentation._histogram import (
-    Domain,
-    Doubles,
-    Histogram,
-    Thresholds,
-    histogram,
-    nearest_centre,
-)
+from floeline.algorithms.segmentation._histogram import Domain, Histogram, Thresholds, histogram, nearest_centre
 
 NEEDS: tuple[str, ...] = ()
 LEVELS = 512

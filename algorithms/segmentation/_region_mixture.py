@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Floats
-
-Doubles = NDArray[np.float64]
+from floeline.algorithms._tile import Doubles, Floats
 
 NEPERS_PER_DB = float(np.log(10) / 10)
 SPARE_CLASSES = 3

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Tile
-from floeline.algorithms.segmentation._histogram import Doubles, stride_for
+from floeline.algorithms._tile import Codes, Doubles, Floats, Tile
+from floeline.algorithms.segmentation._histogram import stride_for
 from floeline.algorithms.segmentation._mosaic import blurred
 
 Features = Literal["intensity", "texture"]

@@ -9,12 +9,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms._tile import Codes, Doubles, Floats, Sample, Tile
 from floeline.algorithms.segmentation._checks import check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     FEW_LEVELS,
     Domain,
-    Doubles,
     Histogram,
     Scale,
     centre_facts,

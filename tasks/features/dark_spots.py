@@ -8,11 +8,11 @@ import shapely
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import Surface
+from floeline.algorithms._tile import Doubles
 from floeline.algorithms.features._spots import SUMS, SURROUND_PIXELS, spot_measures, spot_sums
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.features.layers import Features, Geometries
 from floeline.tasks.features.windows import Layer, Window, map_threads, widened, windows_of
-from floeline.tasks.grid import Doubles
 
 _LEVEL = 0.5 - 2**-10
 """Just under a half, so that the outline passes round two pixels that meet at a corner, not between them."""

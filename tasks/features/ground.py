@@ -7,8 +7,9 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Geod
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.features.layers import Geometries
-from floeline.tasks.grid import LONLAT, Doubles, Grid
+from floeline.tasks.grid import LONLAT, Grid
 
 _WGS84 = Geod(ellps="WGS84")
 _NUDGE_PIXELS = 0.01

@@ -13,9 +13,10 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.features.windows import SIDE, Layer, Window, windows_of
-from floeline.tasks.grid import Doubles, Grid
+from floeline.tasks.grid import Grid
 
 Indices = NDArray[np.intp]
 

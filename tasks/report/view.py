@@ -10,8 +10,9 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.features.ground import Ground
-from floeline.tasks.grid import LONLAT, Doubles, Grid
+from floeline.tasks.grid import LONLAT, Grid
 
 SIDE = 1000
 """The longer side of the map, in its own units. It is the same at any pixel spacing, so maps can move together."""

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import shapely
 
+from floeline.algorithms._tile import Doubles
 from floeline.algorithms.features._concentration import concentration
 from floeline.tasks.features.cells import Cells, ice_edge
 from floeline.tasks.features.layers import Geometries
-from floeline.tasks.grid import LONLAT, Doubles, transformer
+from floeline.tasks.grid import LONLAT, transformer
 from floeline.tasks.validation.tiles import plain
 
 _EARTH_CENTRED = "EPSG:4978"

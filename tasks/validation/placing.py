@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes
+from floeline.algorithms._tile import Codes, Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.reference import ReferenceRaster
-from floeline.tasks.grid import Doubles, Grid
+from floeline.tasks.grid import Grid
 from floeline.tasks.validation.legend import Legend
 from floeline.tasks.validation.tiles import by_window
 

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
-from floeline.tasks.grid import LONLAT, Doubles, transformer
+from floeline.tasks.grid import LONLAT, transformer
 
 Geometries = NDArray[np.object_]
 NORTH, SOUTH = "EPSG:3413", "EPSG:3976"

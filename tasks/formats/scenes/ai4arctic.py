@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pyproj import Geod
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.dates import time_in_name
 from floeline.tasks.formats.scenes import ai4arctic_chart
@@ -15,7 +16,7 @@ from floeline.tasks.formats.scenes.polarisations import ALL
 from floeline.tasks.formats.scenes.product import Layer, Product, ReadLines, Source
 from floeline.tasks.formats.scenes.sample import Sample
 from floeline.tasks.formats.scenes.tags import lower_keys, time_in_tags
-from floeline.tasks.grid import Doubles, Grid
+from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Table
 
 # The spread and the mean that turn the ready-to-train z-scores back into dB and degrees.

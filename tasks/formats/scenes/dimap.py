@@ -6,6 +6,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits, sources
 from floeline.tasks.formats.dates import time_in_text
@@ -15,7 +16,7 @@ from floeline.tasks.formats.scenes.gdal import Image
 from floeline.tasks.formats.scenes.placing import affine_grid, lattice_grid, tie_point_table
 from floeline.tasks.formats.scenes.polarisations import role_of
 from floeline.tasks.formats.scenes.product import Layer, Product, Source, complex_data, inside
-from floeline.tasks.grid import Doubles, Grid
+from floeline.tasks.grid import Grid
 
 _MOST_TIE_POINTS = 1_000_000
 

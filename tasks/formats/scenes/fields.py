@@ -7,10 +7,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
 from floeline.tasks.formats.safe_xml import parse_xml
-from floeline.tasks.grid import Doubles
 from floeline.tasks.scene import Table
 
 Vector = tuple[float, Doubles, Doubles]

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
-from floeline.tasks.grid import LONLAT, Doubles, Grid
+from floeline.tasks.grid import LONLAT, Grid
 from floeline.tasks.scene import Table
 
 _NODES = 33

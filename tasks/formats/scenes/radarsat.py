@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from floeline.algorithms._tile import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
 from floeline.tasks.formats.dates import time_in_text
@@ -13,7 +14,7 @@ from floeline.tasks.formats.scenes.fields import Fields
 from floeline.tasks.formats.scenes.placing import point_grid
 from floeline.tasks.formats.scenes.polarisations import choose
 from floeline.tasks.formats.scenes.product import Product, Source, complex_data, inside
-from floeline.tasks.grid import Doubles, Grid
+from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Band, Table
 
 _GEOCODED = ("SSG", "SPG", "GCD")

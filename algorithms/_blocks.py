@@ -6,15 +6,13 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats, Window
 from floeline.algorithms._fastmath import f32, kernel
-from floeline.algorithms._tile import Floats
 
 # A window's sum of squares must fit in float32.
 _LARGEST = 1e17
 _TOO_LARGE = f"intensity holds values beyond {_LARGEST:g}; if they mark no data, set them to NaN"
 _ROWS, _COLUMNS = 128, 512
-
-Place = tuple[slice, slice]
 
 
 def as_image(intensity: ArrayLike) -> Floats:
@@ -41,7 +39,7 @@ def radius_of(window: int) -> int:
     return int(window) // 2
 
 
-def padded_blocks(image: Floats, halo: int) -> Iterator[tuple[Place, Floats]]:
+def padded_blocks(image: Floats, halo: int) -> Iterator[tuple[Window, Floats]]:
     """Each block's place, and a copy of it with `halo` pixels all round. Masked and outside pixels are NaN."""
     readable = image.view()
     # One compiled version then serves writable and read-only arrays.

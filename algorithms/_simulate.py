@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes, Floats
 
 # Mean sigma0 in dB at 35 degrees, then its slope in dB a degree, each for HH and HV.
 _BACKSCATTER = {

@@ -5,18 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float32]
-Doubles = NDArray[np.float64]
-Codes = NDArray[np.uint8]
+from floeline.algorithms._arrays import Codes, Floats, Window
+from floeline.algorithms._resample import shrink, shrink_floor
 
 LAYERS = ("filtered", "raw", "incidence_deg", "texture", "segment", "confidence")
 """The fields of a tile whose last two axes are (y, x)."""
 
-DISPLAY_DB_PER_GREY = 0.1
-DISPLAY_BLACK_DB = -30.0
-"""A picture's scaling is unknown, so its greys are spread over the usual range of C-band backscatter."""
 
 WHOLE_SAMPLE_PIXELS = 2_000_000
 PATCH = 128
@@ -76,7 +71,7 @@ class Sample:
     """For namers: what the segmenter said of each class, with its `pixels` and `mean_sigma0` in the first band."""
 
 
-def patch_windows(shape: tuple[int, int]) -> list[tuple[slice, slice]]:
+def patch_windows(shape: tuple[int, int]) -> list[Window]:
     """Where the sample's patches lie in a scene of this shape."""
     height, width = shape
     if height * width <= WHOLE_SAMPLE_PIXELS:
@@ -91,7 +86,7 @@ def patch_windows(shape: tuple[int, int]) -> list[tuple[slice, slice]]:
     return [(rows, columns) for rows in spans(height, down) for columns in spans(width, across)]
 
 
-def patch_windows_on(sea: Floats, shape: tuple[int, int]) -> list[tuple[slice, slice]]:
+def patch_windows_on(sea: Floats, shape: tuple[int, int]) -> list[Window]:
     """Patches spread evenly over the sea, given its share of each `PATCH` x `PATCH` cell of the scene."""
     cumulative = np.cumsum(sea.ravel(), dtype=np.float64)
     cells = np.unique(np.searchsorted(cumulative, (np.arange(PATCHES) + 0.5) * cumulative[-1] / PATCHES))
@@ -101,38 +96,6 @@ def patch_windows_on(sea: Floats, shape: tuple[int, int]) -> list[tuple[slice, s
 
 def overview_step(shape: tuple[int, int]) -> int:
     return -(-max(shape) // OVERVIEW_SIDE)
-
-
-def shrink(layer: NDArray[Any], step: int) -> NDArray[Any]:
-    """Reduce the last two axes by `step`, keeping a ragged edge: masked means of floats, else the middle pixel."""
-    if step == 1:
-        return layer
-    height, width = layer.shape[-2:]
-    tops, lefts = np.arange(0, height, step), np.arange(0, width, step)
-    if layer.dtype.kind != "f":
-        return layer[..., np.minimum(tops + step // 2, height - 1), :][..., np.minimum(lefts + step // 2, width - 1)]
-
-    def block_sums(values: NDArray[Any]) -> NDArray[np.float32]:
-        rows = np.zeros((*layer.shape[:-2], len(tops), width), np.float32)
-        for offset in range(min(step, height)):
-            part = values[..., offset::step, :]
-            rows[..., : part.shape[-2], :] += part
-        sums = np.zeros((*rows.shape[:-1], len(lefts)), np.float32)
-        for offset in range(min(step, width)):
-            part = rows[..., offset::step]
-            sums[..., : part.shape[-1]] += part
-        return sums
-
-    valid = np.isfinite(layer)
-    if valid.all():
-        sizes = np.outer(np.minimum(step, height - tops), np.minimum(step, width - lefts))
-        return block_sums(layer) / sizes.astype(np.float32)
-    with np.errstate(invalid="ignore"):
-        return block_sums(np.where(valid, layer, 0)) / block_sums(valid)
-
-
-def shrink_floor(noise_floor: Floats, step: int) -> Floats:
-    return shrink(noise_floor[:, None, :], step)[:, 0, :]
 
 
 def sample_of(scene: Tile, bands: Sequence[str], looks: Sequence[float], **facts: Any) -> Sample:

@@ -7,9 +7,9 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._blocks import as_image, padded_blocks, radius_of
 from floeline.algorithms._fastmath import kernel
-from floeline.algorithms._tile import Floats
 
 __all__ = ["FEATURES", "cooccurrence", "grey_limits"]
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from numpy.typing import NDArray
 from PIL import Image
 from scipy import ndimage
 
 from benchmarks.places import OUT, SHARED
+from floeline.algorithms._arrays import Codes, Floats, Mask
 from floeline.algorithms._surface import Surface
 from floeline.config import load_settings
 from floeline.tasks.job import Job
@@ -19,12 +19,12 @@ from floeline.tasks.store import Store
 SCENES = SHARED / "data" / "scenes"
 TARGETS = {"oil_sos": 0.72, "oil_mcan": 0.50}
 
-Mask = NDArray[np.bool_]
+Mask = Mask
 
 
 def simulated_sea(
     seed: int, looks: float, wind_db: float = 0, slick_db: float = 0, side: int = 768
-) -> tuple[NDArray[np.float32], Mask]:
+) -> tuple[Floats, Mask]:
     """Sea that falls 12 dB across the scene, with wind cells of this deviation, and three slicks this much darker."""
     rng = np.random.default_rng(seed)
     y, x = np.mgrid[:side, :side] / side
@@ -38,7 +38,7 @@ def simulated_sea(
     return (10 ** (decibels / 10) * rng.gamma(looks, 1 / looks, x.shape)).astype(np.float32), slicks
 
 
-def write_sea(path: Path, sigma0: NDArray[np.float32]) -> Path:
+def write_sea(path: Path, sigma0: Floats) -> Path:
     """At 50 m, in the middle of the Norwegian Sea."""
     place = {"crs": "EPSG:32631", "transform": rasterio.Affine(50, 0, 480_000, 0, -50, 7_600_000)}
     with rasterio.open(path, "w", "GTiff", sigma0.shape[1], sigma0.shape[0], 1, dtype="float32", **place) as file:
@@ -91,12 +91,12 @@ def _simulations(folder: Path) -> None:
         print(f"| L = {looks}, wind {wind_db:g} dB | {' | '.join(cells)} |")
 
 
-def _grey(path: Path) -> NDArray[np.uint8]:
+def _grey(path: Path) -> Codes:
     with Image.open(path) as picture:
         return np.asarray(picture.convert("L"))
 
 
-def _draw(greys: NDArray[np.uint8], found: Mask, truth: Mask, path: Path) -> None:
+def _draw(greys: Codes, found: Mask, truth: Mask, path: Path) -> None:
     """Ten crops a row: green is right, red is a false alarm, blue is missed."""
     tints = np.stack([found & ~truth, found & truth, ~found & truth], axis=-1)
     crops = np.pad(

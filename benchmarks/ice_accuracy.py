@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from benchmarks.places import OUT, SHARED, full_size_product
+from floeline.algorithms._arrays import Window
 from floeline.algorithms._surface import ICE, Surface
 from floeline.config import load_settings
 from floeline.tasks.job import Job
@@ -97,10 +98,10 @@ def ice_edge() -> None:
     print(f"\nThe least confident tenth has {error_ratio(wrong, sureness):.1f} times the error rate.\n")
 
 
-def _crops(percent: Array) -> dict[str, list[tuple[slice, slice]]]:
+def _crops(percent: Array) -> dict[str, list[Window]]:
     """Random squares of 256 to 700 pixels, sorted by what the reference says they hold."""
     rng = np.random.default_rng(0)
-    found: dict[str, list[tuple[slice, slice]]] = {f"Crops of {kind}": [] for kind in ("ice", "water", "both")}
+    found: dict[str, list[Window]] = {f"Crops of {kind}": [] for kind in ("ice", "water", "both")}
     while min(map(len, found.values())) < CROPS:
         side = int(rng.integers(256, 701))
         top, left = rng.integers(0, np.array(percent.shape) - side + 1)

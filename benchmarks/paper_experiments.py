@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import paper_images as images
 from floeline.algorithms import scores
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms.segmentation._array import segment_array
 from floeline.algorithms.speckle import estimate_looks
 from floeline.algorithms.speckle._registry import FILTERS

@@ -1,20 +1,19 @@
 """Simulated look-alikes of the papers' test images. Each function returns linear intensity and its true labels."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._arrays import Codes, Doubles, Floats
 
 Image = tuple[Floats, Codes]
 
 
-def _field(rng: np.random.Generator, side: int, grain: float | tuple[float, float]) -> NDArray[np.float64]:
+def _field(rng: np.random.Generator, side: int, grain: float | tuple[float, float]) -> Doubles:
     field = ndimage.gaussian_filter(rng.standard_normal((side, side)), grain, mode="wrap")
     return (field - field.mean()) / field.std()
 
 
-def _speckled(rng: np.random.Generator, intensity: NDArray[np.float64], looks: float) -> Floats:
+def _speckled(rng: np.random.Generator, intensity: Doubles, looks: float) -> Floats:
     return (intensity * rng.gamma(looks, 1 / looks, intensity.shape)).astype(np.float32)
 
 

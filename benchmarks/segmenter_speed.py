@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.paper_images import star, three_classes
 from floeline.algorithms import segmentation
-from floeline.algorithms._tile import Codes, Floats
+from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms.scores import relabel_to_match
 from floeline.algorithms.segmentation._regions import watershed
 from floeline.algorithms.segmentation._watershed import gradient_magnitude

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import PATCH, Floats, patch_windows, patch_windows_on, shrink
+from floeline.algorithms._arrays import Floats, Mask, Window
+from floeline.algorithms._resample import shrink
+from floeline.algorithms._tile import PATCH, patch_windows, patch_windows_on
 from floeline.algorithms.speckle._looks import pooled_looks
 from floeline.tasks import ingest, noise, radiometry
 from floeline.tasks.errors import InputError
@@ -16,7 +18,7 @@ from floeline.tasks.job import Job
 from floeline.tasks.land import land_in
 from floeline.tasks.layers import SIGMA0
 from floeline.tasks.scene import BRIGHTEST_MEDIAN, Scene, Table
-from floeline.tasks.tiling import Window, map_tiles, shrunk
+from floeline.tasks.tiling import map_tiles, shrunk
 from floeline.tasks.writer import Writer
 
 VERSION = 1
@@ -92,9 +94,7 @@ def _block(scene: Scene, spacing_m: float | None) -> int:
     return int(np.clip(round(spacing_m / scene.grid.spacing_m), 1, min(scene.grid.shape)))
 
 
-def _averaged(
-    scene: Scene, dn: xr.Variable, block: int, denoised: bool, origin: tuple[int, int], land: NDArray[np.bool_]
-) -> Floats:
+def _averaged(scene: Scene, dn: xr.Variable, block: int, denoised: bool, origin: tuple[int, int], land: Mask) -> Floats:
     """One chunk of the working grid. Its digital numbers are read in parts, as they may be many times its size."""
     result = np.empty((len(scene.bands), *land.shape), np.float32)
     side, strip = max(1, _READ_SIDE // block), max(1, _STRIP_LINES // block)
@@ -111,7 +111,7 @@ def _averaged(
     return result
 
 
-def _incidence(table: Table, block: int, origin: tuple[int, int], frame: NDArray[np.bool_]) -> Floats:
+def _incidence(table: Table, block: int, origin: tuple[int, int], frame: Mask) -> Floats:
     columns = table.values[:, origin[1] * block : (origin[1] + frame.shape[1]) * block]
     averaged = Table(table.lines, columns.reshape(len(columns), -1, block).mean(-1))
     angle = averaged.at((origin[0] + np.arange(frame.shape[0]) + 0.5) * block - 0.5)

@@ -6,9 +6,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from floeline.algorithms._arrays import Codes
 from floeline.algorithms._methods import accepted
 from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
-from floeline.algorithms._tile import Codes
 from floeline.algorithms.naming._registry import Labels, Naming, namer
 from floeline.tasks.formats.sources import fingerprint
 from floeline.tasks.job import Job

@@ -10,9 +10,9 @@ import shapely
 from numpy.typing import NDArray
 from pyogrio import raw
 
+from floeline.algorithms._arrays import Codes
 from floeline.algorithms._simulate import simulate_scene
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes
 
 _CRS = "EPSG:3413"
 _TRANSFORM = rasterio.Affine(100, 0, 760_000, 0, -100, -800_000)

@@ -6,10 +6,9 @@ The unfiltered image alone decides what is homogeneous and what is an edge, so a
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from floeline.algorithms import scores
-from floeline.algorithms._tile import Floats
+from floeline.algorithms._arrays import Floats, Mask
 from floeline.tasks.job import Job
 from floeline.tasks.layers import sample_windows
 from floeline.tasks.validation.tiles import plain
@@ -59,7 +58,7 @@ def _blocks(image: Floats) -> Floats:
     return image.reshape(-1, _BLOCK, image.shape[1] // _BLOCK, _BLOCK).swapaxes(1, 2).reshape(-1, _BLOCK**2)
 
 
-def _edges(raw: Floats) -> NDArray[np.bool_]:
+def _edges(raw: Floats) -> Mask:
     """Where the smoothed image is steepest for its brightness. Masks spread, which keeps their borders out."""
     from scipy.ndimage import gaussian_filter
 

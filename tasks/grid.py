@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import ArrayLike
 from pyproj import CRS, Geod, Transformer
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 
 LONLAT = "EPSG:4326"

@@ -5,8 +5,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Mask
 from floeline.tasks.grid import LONLAT, Grid
 
 _SAMPLED_EVERY_M = 320
@@ -27,7 +27,7 @@ def _load() -> Any:
     return RoaringMask.new(LandmaskProvider.Gshhg)
 
 
-def land_in(grid: Grid, origin: tuple[int, int], shape: tuple[int, ...]) -> NDArray[np.bool_]:
+def land_in(grid: Grid, origin: tuple[int, int], shape: tuple[int, ...]) -> Mask:
     """Which pixels of a window are land. The places looked up are fixed in the scene, so windows agree."""
     step = max(1, int(_SAMPLED_EVERY_M / (grid.spacing_m or _SAMPLED_EVERY_M)))
     rows, columns = (np.arange(start, start + size) // step for start, size in zip(origin, shape, strict=True))

@@ -7,9 +7,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Codes, Sample, Tile, overview_step, shrink_floor
+from floeline.algorithms._arrays import Codes, Doubles, Window
+from floeline.algorithms._resample import shrink_floor
+from floeline.algorithms._tile import Sample, Tile, overview_step
 from floeline.tasks.job import Job
-from floeline.tasks.tiling import Window, map_tiles, panels, shrunk
+from floeline.tasks.tiling import map_tiles, panels, shrunk
 
 SIGMA0 = {"standard_name": "surface_backwards_scattering_coefficient_of_radar_wave", "units": "1"}
 CONFIDENCE = {"long_name": "confidence", "units": "percent", "comment": "255 where masked"}
@@ -102,7 +104,7 @@ def sample_windows(job: Job) -> list[Window]:
 def code_counts(codes: da.Array, weights: da.Array | None = None) -> da.Array:
     """For each of the 256 codes, its number of pixels or the sum of their weights."""
 
-    def count(part: Codes, weight: NDArray[Any] | None = None) -> NDArray[np.float64]:
+    def count(part: Codes, weight: NDArray[Any] | None = None) -> Doubles:
         return np.bincount(part.ravel(), None if weight is None else weight.ravel(), 256).astype(float)[None, None]
 
     arrays = [array[..., None] for array in (codes, weights) if array is not None]

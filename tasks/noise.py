@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from floeline.algorithms._tile import Floats, shrink_floor
+from floeline.algorithms._arrays import Doubles, Floats
+from floeline.algorithms._resample import shrink_floor
 from floeline.tasks.radiometry import calibrated, noise_sigma0
 from floeline.tasks.scene import NoiseBlock, Scene
 
@@ -93,7 +93,7 @@ def _boxes(scene: Scene, dn: Any, block: NoiseBlock) -> list[list[float]]:
     ]
 
 
-def _scales(seams: list[tuple[float, float, float]], anchor: int) -> NDArray[np.float64]:
+def _scales(seams: list[tuple[float, float, float]], anchor: int) -> Doubles:
     """The scales that close every seam, given that the anchor's noise is right."""
     excess = np.zeros(len(seams) + 1)
     for i in range(anchor, len(seams)):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from floeline.algorithms._arrays import Codes
 from floeline.algorithms._surface import TITLES, Surface
-from floeline.algorithms._tile import Codes
 from floeline.tasks import colours, features, report
 from floeline.tasks.grid import Grid
 from floeline.tasks.job import Job

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import DISPLAY_BLACK_DB, DISPLAY_DB_PER_GREY, Floats
+from floeline.algorithms._arrays import Floats, Mask
+from floeline.algorithms._backscatter import DISPLAY_BLACK_DB, DISPLAY_DB_PER_GREY
 from floeline.tasks.scene import Band, Scene
 
 _BEYOND_ANY_POWER = 1e16
@@ -93,7 +94,7 @@ def _power(scene: Scene, band: Band, dn: NDArray[Any], out: Floats) -> None:
         out += band.power_offset
 
 
-def _fringe(scene: Scene, dn: NDArray[Any], lines: NDArray[np.int_], columns: slice) -> NDArray[np.bool_]:
+def _fringe(scene: Scene, dn: NDArray[Any], lines: NDArray[np.int_], columns: slice) -> Mask:
     """The faint, noise-only pixels near the edges of old Sentinel-1 products, by the co-polarised band."""
     height, width = scene.grid.shape
     across = np.arange(columns.start, columns.stop)

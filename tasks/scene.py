@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from floeline.algorithms._arrays import Doubles, Floats
 from floeline.tasks.grid import Grid
 
 Units = Literal["db", "intensity", "amplitude", "display"]
@@ -25,9 +26,9 @@ BRIGHTEST_MEDIAN = 0.6
 class Table:
     """A quantity given at every column of some lines: linear between those lines, constant beyond them."""
 
-    lines: NDArray[np.float64]
+    lines: Doubles
     """Rising line numbers, where 0 is the first line."""
-    values: NDArray[np.float32]
+    values: Floats
     """(line, column)"""
 
     @classmethod
@@ -40,7 +41,7 @@ class Table:
         lines = sorted(rows)
         return cls(np.array(lines), np.array([rows[line] for line in lines], np.float32))
 
-    def at(self, lines: ArrayLike, columns: slice = slice(None)) -> NDArray[np.float32]:
+    def at(self, lines: ArrayLike, columns: slice = slice(None)) -> Floats:
         position = np.interp(np.asarray(lines, float), self.lines, np.arange(len(self.lines)))
         above = position.astype(np.intp)
         weight = (position - above).astype(np.float32)[:, None]
@@ -65,7 +66,7 @@ class NoiseBlock:
     bottom: int
     left: int
     right: int
-    factors: NDArray[np.float32]
+    factors: Floats
     """One for each line from top to bottom; all ones where the product has no azimuth noise."""
 
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from floeline.algorithms._arrays import Codes
 from floeline.algorithms._methods import accepted
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Tile
+from floeline.algorithms._tile import Tile
 from floeline.algorithms.segmentation._registry import Model, segmenter
 from floeline.tasks.job import Job
 from floeline.tasks.layers import CONFIDENCE, Layers, code_counts

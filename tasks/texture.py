@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from floeline.algorithms._tile import Floats
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms.texture import FEATURES, cooccurrence, grey_limits
 from floeline.tasks.job import Job
 from floeline.tasks.layers import sample_windows

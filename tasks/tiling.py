@@ -10,10 +10,10 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from floeline.algorithms._tile import shrink
+from floeline.algorithms._arrays import Window
+from floeline.algorithms._resample import shrink
 from floeline.config._compute import ComputeSettings
 
-Window = tuple[slice, slice]
 _PANEL_SIDE = 6144
 
 

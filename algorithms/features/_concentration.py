@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Indices
 from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
-from floeline.algorithms._tile import Codes
 
 Counts = NDArray[np.uint32]
 """(..., kind) pixels of each kind: the surface codes from water to ice of unknown type, then land, then no data."""
@@ -19,7 +19,7 @@ _KIND = np.full(256, NO_DATA, np.uint8)
 _KIND[list(OPEN_SEA)], _KIND[list(ICE)], _KIND[Surface.LAND] = Surface.WATER, ICE, LAND
 
 
-def count_kinds(surface: Codes, cell: NDArray[np.intp], cells: int) -> Counts:
+def count_kinds(surface: Codes, cell: Indices, cells: int) -> Counts:
     """(cells, kind) counts, given the cell that each pixel falls in."""
     counts = np.bincount((cell * KINDS + _KIND.take(surface)).ravel(), minlength=cells * KINDS)
     return counts.reshape(cells, KINDS).astype(np.uint32)
@@ -40,7 +40,7 @@ def concentration(counts: Counts) -> Codes:
     return np.where((sea > 0) & (sea >= LEAST_SEA_SHARE * counts.sum(-1)), percent, other).astype(np.uint8)
 
 
-def edge_field(percent: Codes) -> NDArray[np.float64]:
+def edge_field(percent: Codes) -> Doubles:
     """The concentration whose contour is the ice edge: NaN off the sea, and without stray floes, leads and pools."""
     from scipy import ndimage
 

@@ -6,10 +6,10 @@ gives little.
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Floats
+from floeline.algorithms._arrays import Floats, Mask
+from floeline.algorithms._fastmath import kernel
 
 Shorts = NDArray[np.int16]
 
@@ -50,7 +50,7 @@ def line_response(image_db: Floats) -> tuple[Shorts, Shorts]:
     return response, smooth
 
 
-def clutter(smooth: Shorts, ice: NDArray[np.bool_]) -> Floats:
+def clutter(smooth: Shorts, ice: Mask) -> Floats:
     """The scatter that the ice's own texture gives to the contrast, as a standard deviation in dB by block.
 
     It comes from square roots of second differences, which the few large values of real lines hardly move.
@@ -65,8 +65,8 @@ def clutter(smooth: Shorts, ice: NDArray[np.bool_]) -> Floats:
     return np.asarray((roots / np.maximum(count, 1e-2) / 0.822) ** 2 / (2 * _LEVELS_PER_DB), np.float32)
 
 
-@njit(nogil=True, cache=True)
-def _sum_roughness(smooth: Shorts, ice: NDArray[np.bool_], sums: Floats) -> None:
+@kernel
+def _sum_roughness(smooth: Shorts, ice: Mask, sums: Floats) -> None:
     for row in range(FLANK + 1, smooth.shape[0] - FLANK - 1, 2):
         for column in range(FLANK + 1, smooth.shape[1] - FLANK - 1, 2):
             if ice[row, column]:
@@ -77,7 +77,7 @@ def _sum_roughness(smooth: Shorts, ice: NDArray[np.bool_], sums: Floats) -> None
                 sums[1, row // CLUTTER_BLOCK, column // CLUTTER_BLOCK] += np.float32(2)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _smooth(image: Floats, width: int, middle_db: float, smooth: Shorts) -> None:
     """A 3 x 3 binomial filter on a flattened image. What wraps round its sides stays in the margin."""
     two, gain, limit = np.float32(2), np.float32(_LEVELS_PER_DB / 16), np.float32(_MOST_LEVELS)
@@ -90,7 +90,7 @@ def _smooth(image: Floats, width: int, middle_db: float, smooth: Shorts) -> None
         out[i] = np.rint(min(max((left + two * middle + right) * gain - offset, -limit), limit))
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _filter(image: Shorts, margin: int, bars: NDArray[np.int64], flanks: NDArray[np.int64], response: Shorts) -> None:
     """On a flattened image, where every neighbour is a fixed offset and every loop is a plain one to vectorise."""
     sums = np.empty(_BATCH + 2 * margin, np.int16)

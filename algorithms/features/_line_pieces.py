@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats, Mask, Window
+from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes, Doubles, Floats
 from floeline.algorithms.features._line_filter import CLUTTER_BLOCK, MARGIN, clutter, line_response
 from floeline.algorithms.features._line_sections import normals, sample, sections
-from floeline.algorithms.features._line_tracing import Mask, trace
+from floeline.algorithms.features._line_tracing import trace
 
 _MEASURES = ("width", "evidence", "contrast_db", "cross_db", "open", "in_ice")
 VERTEX = np.dtype([("at", "f4", 2), *((name, "f4") for name in _MEASURES)])
@@ -67,7 +67,7 @@ def decibels(power: Floats) -> Floats:
     return power
 
 
-def line_pieces(sigma0_db: Floats, surface: Codes, origin: tuple[int, int], core: tuple[slice, slice]) -> list[Piece]:
+def line_pieces(sigma0_db: Floats, surface: Codes, origin: tuple[int, int], core: Window) -> list[Piece]:
     """The pieces in the part `core` of a scene, given a window with `HALO` around it. `sigma0_db` is (band, y, x)."""
     open_sea = surface <= Surface.NEW_ICE
     ice = ~open_sea & (surface <= Surface.UNKNOWN_ICE)
@@ -185,7 +185,7 @@ def _with_dark_water(sigma0_db: Floats, surface: Codes, ice: Mask) -> Floats:
     return image
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _sum_blocks(values: Floats, where: Mask, sums: Floats) -> None:
     for row in range(values.shape[0]):
         for block in range(sums.shape[2]):
@@ -198,7 +198,7 @@ def _sum_blocks(values: Floats, where: Mask, sums: Floats) -> None:
             sums[1, row // _BACKGROUND_BLOCK, block] += count
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _fill(sigma0_db: Floats, surface: Codes, background: Floats, image: Floats) -> None:
     for row in range(image.shape[0]):
         around = background[row // _BACKGROUND_BLOCK]
@@ -211,7 +211,7 @@ def _fill(sigma0_db: Floats, surface: Codes, background: Floats, image: Floats) 
             image[row, column] = value
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _claim(claimed: Mask, points: Doubles, radii: Doubles) -> None:
     for index in range(len(points)):
         y, x, radius = points[index, 0], points[index, 1], radii[index]

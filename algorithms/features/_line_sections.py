@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Doubles, Floats
+from floeline.algorithms._arrays import Doubles, Floats
 
 _REACH = 16
 """Samples on each side of a profile, two to a pixel of the level at which the line was traced."""

@@ -1,13 +1,10 @@
 """Following lines through the line filter's output."""
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Doubles, Floats
+from floeline.algorithms._arrays import Doubles, Floats, Indices, Mask
+from floeline.algorithms._fastmath import kernel
 from floeline.algorithms.features._line_filter import ACROSS, ALONG, CLUTTER_BLOCK, DIRECTION_BITS, STEPS_PER_DB, Shorts
-
-Mask = NDArray[np.bool_]
 
 SEED = 1.5
 """Contrast, in units of the clutter, at which a line is taken up."""
@@ -40,14 +37,14 @@ def trace(response: Shorts, clutter_db: Floats, bank: Mask, least_evidence: floa
         lines.append(path[first:last].copy())
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def _next_line(
     response: Shorts,
     clutter: Floats,
     bank: Mask,
     taken: Mask,
     path: Doubles,
-    seeds: NDArray[np.intp],
+    seeds: Indices,
     done: int,
     least_evidence: float,
 ) -> tuple[int, int, int]:
@@ -74,7 +71,7 @@ def _next_line(
     return len(seeds), 0, 0
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def _score(response: Shorts, clutter: Floats, bank: Mask, row: int, column: int) -> float:
     """Contrast in units of the clutter; nothing where a flank is water."""
     angle = response[row, column] & DIRECTION_BITS
@@ -84,7 +81,7 @@ def _score(response: Shorts, clutter: Floats, bank: Mask, row: int, column: int)
     return 0.0
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel
 def _follow(response: Shorts, clutter: Floats, bank: Mask, taken: Mask, path: Doubles, way: int) -> tuple[int, float]:
     """Walk from the middle of `path` one way, along the crest. Gives the steps worth keeping, and their evidence."""
     row, column = path[_LONGEST, 0], path[_LONGEST, 1]

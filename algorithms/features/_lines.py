@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles, Floats, Mask
 from floeline.algorithms.features._line_pieces import CONVINCING, Piece
 
 _LEAST_ASPECT, _LEAST_ASPECT_IF_CUT = 4.0, 3.0
@@ -75,12 +74,12 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
     return leads, ridges
 
 
-def _median(values: NDArray[np.float32]) -> float:
+def _median(values: Floats) -> float:
     known = np.sort(values[np.isfinite(values)])
     return float(known[len(known) // 2]) if len(known) else np.nan
 
 
-def _chains(pieces: Sequence[Piece], kinds: NDArray[np.bool_]) -> list[list[tuple[int, int]]]:
+def _chains(pieces: Sequence[Piece], kinds: Mask) -> list[list[tuple[int, int]]]:
     """Runs of (piece, 1 or -1 for the way through it). The ends of piece i are numbered 2 i and 2 i + 1."""
     partner: dict[int, int] = {}
     far_end = {end: end ^ 1 for end in range(2 * len(pieces))}
@@ -99,7 +98,7 @@ def _chains(pieces: Sequence[Piece], kinds: NDArray[np.bool_]) -> list[list[tupl
     return chains
 
 
-def _meetings(pieces: Sequence[Piece], kinds: NDArray[np.bool_]) -> list[list[int]]:
+def _meetings(pieces: Sequence[Piece], kinds: Mask) -> list[list[int]]:
     """Pairs of ends that point at each other across a short gap, the best first."""
     from scipy.spatial import KDTree
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats, Window
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes, Doubles, Floats
 
 SUMS = 9
 """Of a spot: 1, x, y, xx, xy, yy and sigma0. Of the sea around it: 1 and sigma0."""
@@ -21,7 +21,7 @@ def spot_sums(
     surface: Codes,
     sigma0: Floats,
     origin: tuple[int, int],
-    core: tuple[slice, slice],
+    core: Window,
 ) -> Doubles:
     """(count, SUMS) for spots numbered from 1, over the part `core` of a scene of which this is a window."""
     from scipy import ndimage

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import ICE, Surface
-from floeline.algorithms._tile import Codes
 from floeline.algorithms.features._concentration import LAND, Counts, concentration
 
 FIELDS = ("POLY_TYPE", "CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC", "CN", "CD")
@@ -47,7 +47,7 @@ def zone_classes(counts: Counts, least: int) -> tuple[Codes, Codes]:
     sea = percent <= 100
     sigma = _SMOOTHING_CELLS * np.sqrt(least / _LEAST_ZONE_CELLS)
 
-    def smooth(values: NDArray[np.generic], sigma: float) -> NDArray[np.float32]:
+    def smooth(values: NDArray[np.generic], sigma: float) -> Floats:
         return ndimage.gaussian_filter(np.where(sea, values, 0).astype(np.float32), sigma, mode="constant", truncate=3)
 
     def commonest(layers: Iterable[NDArray[np.generic]]) -> Codes:
@@ -73,7 +73,7 @@ def sharpened(bands: Codes, percent: Codes) -> Codes:
     return bands
 
 
-def sigrid_codes(pixels: NDArray[np.float64]) -> dict[str, str]:
+def sigrid_codes(pixels: Doubles) -> dict[str, str]:
     """The attributes of a polygon of sea, from its pixels of each surface code up to ice of unknown type."""
     codes = dict.fromkeys(FIELDS, UNUSED)
     tenths = 10 * np.array([pixels[kind] for kind in STAGES]) / pixels[:LAND].sum()

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from floeline.algorithms._tile import Doubles, Floats, Sample
+from floeline.algorithms._arrays import Doubles, Floats
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.naming._survey import Survey
 
 ICE_SLOPE, WATER_SLOPE = -0.22, -0.62

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from floeline.algorithms._arrays import Codes
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes, Sample
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.naming._registry import Labels
 
 NEEDS: tuple[str, ...] = ()

@@ -4,10 +4,9 @@ from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Indices
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes, Doubles
 from floeline.algorithms.naming._registry import Guide
 
 CODES = Surface.UNKNOWN_ICE + 1
@@ -31,7 +30,7 @@ class _Polygons(NamedTuple):
     concentration: Doubles
     shares: Doubles
 
-    def misfit(self, names: NDArray[np.intp]) -> float:
+    def misfit(self, names: Indices) -> float:
         mapped = self.classes @ np.eye(CODES)[names]
         ice = 1 - mapped[:, Surface.WATER]
         outside = ice - np.clip(ice, *self.concentration.T)
@@ -67,7 +66,7 @@ def explain(guide: Guide, segment: Codes, prior: Doubles) -> Verdict | None:
     return Verdict(cost - cost.min(1, keepdims=True), float(error), float(charted.sum() / sea.sum()))
 
 
-def _soft_starts(polygons: _Polygons, prior: Doubles) -> list[NDArray[np.intp]]:
+def _soft_starts(polygons: _Polygons, prior: Doubles) -> list[Indices]:
     """Let each class be a blend of codes, which is a convex problem, and round the answer."""
     blend = np.full(prior.shape, 1 / CODES)
     for _ in range(200):
@@ -77,13 +76,11 @@ def _soft_starts(polygons: _Polygons, prior: Doubles) -> list[NDArray[np.intp]]:
     return [blend.argmax(1)]
 
 
-def _descend(
-    polygons: _Polygons, prior: Doubles, names: NDArray[np.intp], error: float
-) -> tuple[float, NDArray[np.intp]]:
+def _descend(polygons: _Polygons, prior: Doubles, names: Indices, error: float) -> tuple[float, Indices]:
     """Rename one class, or let two trade names, for as long as that lowers the cost."""
     each = np.arange(len(names))
 
-    def cost(trial: NDArray[np.intp]) -> float:
+    def cost(trial: Indices) -> float:
         return polygons.misfit(trial) / (2 * error**2) + prior[each, trial].sum()
 
     while True:

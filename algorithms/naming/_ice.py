@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from floeline.algorithms._arrays import Doubles
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Doubles, Sample
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.naming import _cues
 from floeline.algorithms.naming._guided import Verdict, explain
 from floeline.algorithms.naming._ice_map import IceMap

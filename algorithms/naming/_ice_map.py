@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes, Floats
 from floeline.algorithms.naming._registry import Labels
 
 NEIGHBOURS = (1, 2, 4)
@@ -53,7 +53,7 @@ def _unlike_neighbours(surface: Codes) -> Codes:
     return count
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _look_up(
     segment: Codes, log_odds: Floats, ice_code: Codes, map_pixels: int, top: int, left: int
 ) -> tuple[Codes, Floats]:

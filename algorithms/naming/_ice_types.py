@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from floeline.algorithms._arrays import Doubles
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Doubles
 from floeline.algorithms.naming._survey import Survey
 
 # Co-pol and cross-pol dB at 35 degrees, then their deviations. Deformed first-year ice and brash are as bright as

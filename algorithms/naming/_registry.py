@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Codes
+from floeline.algorithms._arrays import Codes, Doubles
 
 NAMERS = {
     "ice": "_ice",
@@ -27,9 +27,9 @@ class Guide:
 
     polygon: NDArray[np.int32]
     """(y, x) the index of the polygon under each overview pixel; -1 where there is none with a concentration."""
-    concentration: NDArray[np.float64]
+    concentration: Doubles
     """(polygon, 2) the lowest and highest total concentration that its code allows, from 0 to 1."""
-    shares: NDArray[np.float64]
+    shares: Doubles
     """(polygon, 6) the share of its area for each surface code from 0 to 5; each row adds up to 1."""
 
 

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from floeline.algorithms._tile import Floats, Sample, shrink
+from floeline.algorithms._arrays import Floats
+from floeline.algorithms._resample import shrink
+from floeline.algorithms._tile import Sample
 
 GRAIN_M = 160.0
 """Pixels are averaged to about this size first: finer ones show little but speckle."""

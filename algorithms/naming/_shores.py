@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats, Indices, Mask
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats
 from floeline.algorithms.naming._texture_map import TextureMap
 
 LAG = 3
@@ -17,11 +16,11 @@ SEAM_PIXELS, SEAM_DB = 9, 2.5
 
 
 class Shores(NamedTuple):
-    length: NDArray[np.float64]
+    length: Doubles
     """(class,) how often the class meets another."""
-    smooth_length: NDArray[np.float64]
+    smooth_length: Doubles
     """(class, other) how often it meets that class in a place where that one is smooth."""
-    step_db: NDArray[np.float64]
+    step_db: Doubles
     """(class, other, band) by how much it is the brighter there."""
 
 
@@ -56,7 +55,7 @@ def _crossings(decibels: Floats, segment: Codes) -> Iterator[tuple[np.ndarray, .
         yield *place, before[found], after[found], step
 
 
-def _on_seam(starts: NDArray[np.intp], first_step_db: Floats, lines: int) -> NDArray[np.bool_]:
+def _on_seam(starts: Indices, first_step_db: Floats, lines: int) -> Mask:
     """Steps that line up across the lines and hardly show in the first band are errors of the noise tables."""
     crowd = ndimage.uniform_filter1d(np.bincount(starts, minlength=1).astype(float), SEAM_PIXELS, mode="constant")
     return (crowd[starts] * SEAM_PIXELS > 0.25 * LAG * lines) & (np.abs(first_step_db) < SEAM_DB)

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats, Indices
+from floeline.algorithms._backscatter import deviation_db, is_cross_polarised, least_power, power_db
+from floeline.algorithms._range import RangeAxis, range_axis
+from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles, Floats, Sample, Tile, shrink
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.naming._roughness import grain_pixels, roughness
 from floeline.algorithms.naming._shores import Shores, shores
 from floeline.algorithms.naming._texture_map import TextureMap, texture_map
-from floeline.algorithms.segmentation._region_features import deviation_db, is_cross_polarised, least_power, power_db
-from floeline.algorithms.segmentation._region_range import RangeAxis, range_axis
 
 PLAUSIBLE_DB = (-50.0, 5.0)
 """A scene whose median lies outside is not sigma0 of the sea, whatever it claims."""
@@ -24,7 +26,7 @@ class Strip(NamedTuple):
     """The classes within a few degrees of incidence."""
 
     middle: float
-    pixels: NDArray[np.intp]
+    pixels: Indices
     levels: dict[str, Any]
     """The survey's `level_db`, `floor` and `position` there."""
 

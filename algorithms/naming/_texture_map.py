@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from floeline.algorithms._tile import Codes, Floats, Tile
+from floeline.algorithms._arrays import Codes, Doubles, Floats
+from floeline.algorithms._tile import Tile
 from floeline.algorithms.naming._roughness import CELL_GRAINS, around
 
 MAP_SIDE = 200
@@ -16,12 +17,12 @@ SHORE_WEIGHT = 0.2
 
 
 class TextureMap(NamedTuple):
-    overall: NDArray[np.float64]
+    overall: Doubles
     """(class,) log-odds of ice."""
     local: Floats
     """(class, y, x) the same around each square of `pixels`."""
     pixels: int
-    purity: NDArray[np.float64]
+    purity: Doubles
     """(class,) how much of the cells in which the class lies it fills."""
 
 

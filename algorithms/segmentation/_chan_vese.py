@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles, Floats, Sample, Tile
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     Domain,

@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._backscatter import DISPLAY_BLACK_DB
+from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import DISPLAY_BLACK_DB, Codes, Floats, Sample, Tile, shrink
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._sea_level import SeaLevel, sea_level
 from floeline.algorithms.speckle import gaussian
 

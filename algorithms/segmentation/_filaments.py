@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats, Indices
 from floeline.algorithms._fastmath import f32, kernel
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles, Floats
 from floeline.algorithms.segmentation._gibbs import NOISE_PERIOD, Step, noise_start
 
 RING = ((-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1))
@@ -27,8 +26,8 @@ STARTING_TABLE = np.select([_MARKED == 1, (_MARKED <= 4) & (_RUNS >= 2)], [MEDIU
 
 
 class Sites(NamedTuple):
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
+    rows: Indices
+    columns: Indices
     curvature: Floats
 
     @classmethod
@@ -38,7 +37,7 @@ class Sites(NamedTuple):
         order = np.argsort(((rows + origin[0]) % 2 * 2 + (columns + origin[1]) % 2).astype(np.uint8), kind="stable")
         return cls(rows[order], columns[order], curvature[rows[order], columns[order]])
 
-    def patterns(self, labels: Codes) -> NDArray[np.intp]:
+    def patterns(self, labels: Codes) -> Indices:
         own = labels[self.rows + 1, self.columns + 1]
         alike = [labels[self.rows + 1 + down, self.columns + 1 + right] == own for down, right in RING]
         return np.packbits(alike, axis=0, bitorder="little")[0].astype(np.intp)
@@ -64,7 +63,7 @@ class Evidence:
         filament = 0.5 * ((strength - self.mean) / self.deviation) ** 2 + np.log(self.deviation)
         return (filament - 0.5 * (strength / self.noise) ** 2 - np.log(self.noise / 2)).astype(np.float32)
 
-    def refined(self, strength: Floats, patterns: NDArray[np.intp]) -> "Evidence":
+    def refined(self, strength: Floats, patterns: Indices) -> "Evidence":
         """One step of expectation-maximisation. Patterns with as many marks in as many runs share an entry."""
         prior = self.table[patterns]
         belief = prior / (prior + (1 - prior) * np.exp(np.clip(self.against(strength), -50, 50)))

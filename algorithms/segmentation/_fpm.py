@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation import _mrf
 from floeline.algorithms.segmentation._checks import check_range
 from floeline.algorithms.segmentation._filaments import WEAKEST, Evidence, Sites, sweep_sites

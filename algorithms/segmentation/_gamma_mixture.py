@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from floeline.algorithms._tile import Doubles, Sample
+from floeline.algorithms._arrays import Doubles
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import check_classes
 from floeline.algorithms.segmentation._histogram import Thresholds, histogram, nearest_centre
 from floeline.algorithms.segmentation._kmeans import centres

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from floeline.algorithms._tile import Doubles, Sample
+from floeline.algorithms._arrays import Doubles
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import check_classes
 from floeline.algorithms.segmentation._histogram import LEVELS, Domain, Thresholds, histogram
 from floeline.algorithms.segmentation._mixture import Components, fit_mixture

@@ -9,11 +9,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Floats, Mask
 from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats
 from floeline.algorithms.segmentation._checks import MOST_SEED, check_range
 
 NOISE_PERIOD = 2**14
@@ -69,9 +68,7 @@ def rimmed(labels: Codes) -> Codes:
 
 
 @kernel
-def sweep(
-    labels: Codes, free: NDArray[np.bool_], energy: Floats, step: Step, noise: Floats, top: int, left: int
-) -> None:
+def sweep(labels: Codes, free: Mask, energy: Floats, step: Step, noise: Floats, top: int, left: int) -> None:
     """Draw each free site's label from exp(-(weight energy + beta unlike neighbours) / heat), in place.
 
     The lowest of the costs less Gumbel noise is such a draw. `top` and `left` place the tile in the scene.

@@ -7,8 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles, Floats, Sample, Tile
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import MOST_CLASSES, check_choice
 
 Domain = Literal["auto", "intensity", "amplitude", "db"]

@@ -4,7 +4,8 @@ from typing import get_args
 
 import numpy as np
 
-from floeline.algorithms._tile import Doubles, Sample
+from floeline.algorithms._arrays import Doubles
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import MOST_SEED, check_choice, check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     FEW_LEVELS,

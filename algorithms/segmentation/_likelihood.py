@@ -6,11 +6,10 @@ from typing import Literal
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles, Floats
 from floeline.algorithms.segmentation._gamma_mixture import gamma_looks
 from floeline.algorithms.segmentation._histogram import DOMAINS, Scale, stride_for
 
@@ -126,7 +125,7 @@ def polynomials(features: Floats, terms: Floats) -> Floats:
 
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})
-def moments(features: Floats, labels: Codes, classes: int) -> tuple[NDArray[np.float64], Doubles, Doubles]:
+def moments(features: Floats, labels: Codes, classes: int) -> tuple[Doubles, Doubles, Doubles]:
     """Each class's size, and its (class, feature) sums and sums of squares."""
     count, height, width = features.shape
     sizes, sums, squares = np.zeros(classes), np.zeros((classes, count)), np.zeros((classes, count))

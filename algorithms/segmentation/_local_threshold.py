@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats, Mask
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     Domain,
@@ -68,7 +68,7 @@ def window_threshold(window: Floats) -> float:
     return (values[:cut].mean() + values[cut:].mean()) / 2
 
 
-def _surface(local: NDArray[np.float64], known: NDArray[np.bool_], overall: float) -> NDArray[np.float64]:
+def _surface(local: Doubles, known: Mask, overall: float) -> Doubles:
     if not known.any():
         return np.full(local.shape, overall)
     nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.algorithms.segmentation._histogram import Histogram, Thresholds, midpoints
 from floeline.algorithms.segmentation._kmeans import centres
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from floeline.algorithms._tile import Codes, Floats, Sample
+from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._histogram import (
     FEW_LEVELS,
     Histogram,

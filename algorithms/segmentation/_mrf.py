@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Floats, Mask
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Floats, Sample, Tile
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_choice, check_classes
 from floeline.algorithms.segmentation._gibbs import Step, gumbel_table, rimmed, schedule, sweep
 from floeline.algorithms.segmentation._histogram import (
@@ -66,7 +66,7 @@ class Field:
         return {"segment": labels[1:-1, 1:-1].copy()}
 
 
-def starting_labels(energy: Floats, valid: NDArray[np.bool_]) -> Codes:
+def starting_labels(energy: Floats, valid: Mask) -> Codes:
     """The rimmed labels of lowest smoothed energy.
 
     The first sweeps overrule them wherever single pixels say much. Where they say little, a start from each pixel's

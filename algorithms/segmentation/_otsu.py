@@ -1,9 +1,9 @@
 """Otsu's thresholds, for any number of classes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Doubles, Sample
+from floeline.algorithms._arrays import Doubles, Indices
+from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import check_classes
 from floeline.algorithms.segmentation._histogram import Domain, Histogram, Thresholds, histogram, nearest_centre
 
@@ -11,7 +11,7 @@ NEEDS: tuple[str, ...] = ()
 LEVELS = 512
 
 
-def best_cuts(grey: Doubles, counts: Doubles, classes: int) -> NDArray[np.intp]:
+def best_cuts(grey: Doubles, counts: Doubles, classes: int) -> Indices:
     """The first level of each class in the split of greatest between-class variance, by dynamic programming."""
     sizes, sums = (np.concatenate([[0], np.cumsum(values)]) for values in (counts, counts * grey))
     size = sizes - sizes[:, None]

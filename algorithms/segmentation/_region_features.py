@@ -1,28 +1,29 @@
 """From a tile to the watershed regions that the region MRF labels."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
-from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Floats, Sample, Tile
-from floeline.algorithms.segmentation._region_mixture import NEPERS_PER_DB, Points
-from floeline.algorithms.segmentation._region_range import RangeAxis, range_axis
-from floeline.algorithms.segmentation._regions import Indices, region_means, watershed
+from floeline.algorithms._arrays import Floats, Mask
+from floeline.algorithms._backscatter import (
+    deviation_db,
+    least_power,
+    power_db,
+)
+from floeline.algorithms._fastmath import kernel
+from floeline.algorithms._range import RangeAxis, range_axis
+from floeline.algorithms._tile import Sample, Tile
+from floeline.algorithms.segmentation._region_mixture import Points
+from floeline.algorithms.segmentation._regions import Numbers, region_means, watershed
 
 TEXTURE_COMPONENTS = 2
-DYNAMIC_RANGE = 1e-3
-"""Power under this share of a band's median is raised to it: zero and negative values have no logarithm."""
-LEAST_NOISE_DB = 0.02
 STRAY_DEVIATIONS = 4.5
 MIXED_DEVIATIONS = 3.5
 
 
 @dataclass(frozen=True)
 class Regions:
-    index: Indices
+    index: Numbers
     """(y, x) region map."""
     gradient: Floats
     pixels: Floats
@@ -57,34 +58,12 @@ class Features:
         floor[: len(tile.noise_floor)] = tile.noise_floor[:, np.rint(column).astype(np.intp)]
         return Regions(index, gradient, pixels, area, Points(values, floor, position))
 
-    def mixed(self, regions: Regions) -> NDArray[np.bool_]:
+    def mixed(self, regions: Regions) -> Mask:
         """Which regions vary too much within to be one surface."""
         bands = len(self.noise_db)
         _, squares = region_means(regions.index, len(regions.area), np.square(regions.pixels[:bands]))
         variance = (squares - np.square(regions.points.values[:bands])) / np.square(self.noise_db)[:, None]
         return variance.mean(0) > MIXED_DEVIATIONS**2
-
-
-def is_cross_polarised(bands: Sequence[str], index: int) -> bool:
-    """By the band's name; of bands with no polarisation in their names, the second is taken to be."""
-    name = bands[index].upper()
-    return name in ("HV", "VH") or (index == 1 and name not in ("HH", "VV"))
-
-
-def power_db(tile: Tile, least_power: Floats) -> Floats:
-    power = np.maximum(
-        tile.filtered + tile.noise_floor[:, None], least_power[:, None, None], dtype=np.float32, order="C"
-    )
-    np.log(power, out=power)
-    power /= NEPERS_PER_DB
-    return power
-
-
-def least_power(sample: Sample) -> Floats:
-    overview = sample.overview
-    power = overview.filtered[:, ::3, ::3] + overview.noise_floor[:, None, ::3]
-    medians = [np.median(band[band > 0]) if (band > 0).any() else 1e-3 for band in power]
-    return np.maximum(DYNAMIC_RANGE * np.array(medians, np.float32), np.float32(1e-30))
 
 
 def fit_features(sample: Sample, patches: list[Tile]) -> Features:
@@ -96,16 +75,6 @@ def fit_features(sample: Sample, patches: list[Tile]) -> Features:
         steps.append(np.abs(step[:, np.isfinite(step).all(0)]))
     noise_db = deviation_db(np.concatenate(steps, 1))
     return Features(range_axis(sample), least, noise_db, _texture_weights(patches))
-
-
-def deviation_db(steps_db: NDArray[np.floating]) -> Floats:
-    """By band, the deviation behind (band, n) absolute differences of nearby pixels.
-
-    Water is often clipped to one grey level, which says nothing of the noise, unless nearly all the scene is level.
-    """
-    medians = [np.median(band[band > 1e-4] if (band > 1e-4).mean() > 0.1 else band) for band in steps_db]
-    # The median absolute difference of two normal values is 0.954 of the deviation of either.
-    return np.maximum(np.array(medians) / 0.954, LEAST_NOISE_DB).astype(np.float32)
 
 
 def _texture_weights(patches: list[Tile]) -> Floats | None:
@@ -121,7 +90,7 @@ def _texture_weights(patches: list[Tile]) -> Floats | None:
     return (directions[:, -TEXTURE_COMPONENTS:].T / deviation).astype(np.float32)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _gradient(bands_db: Floats, scales: Floats) -> Floats:
     """The length of the central differences of all bands, each times its scale; NaN only where a pixel is."""
     bands, height, width = bands_db.shape
@@ -145,8 +114,8 @@ def _gradient(bands_db: Floats, scales: Floats) -> Floats:
     return squares
 
 
-@njit(nogil=True, cache=True)
-def _split_strays(index: Indices, count: int, gradient: Floats, bands_db: Floats, scales: Floats) -> int:
+@kernel
+def _split_strays(index: Numbers, count: int, gradient: Floats, bands_db: Floats, scales: Floats) -> int:
     """Give a region's pixels that are unlike its lowest one a region of their own, in place; gives the new count.
 
     A lead under three pixels wide has no basin, and would be lost in its banks. A lone stray is speckle, and one with
@@ -191,8 +160,8 @@ def _split_strays(index: Indices, count: int, gradient: Floats, bands_db: Floats
     return count
 
 
-@njit(nogil=True, cache=True)
-def _places(index: Indices, count: int, position: Floats) -> Floats:
+@kernel
+def _places(index: Numbers, count: int, position: Floats) -> Floats:
     """Each region's sums of position and of column."""
     sums = np.zeros((2, count))
     for y in range(index.shape[0]):

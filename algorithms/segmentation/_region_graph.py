@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Codes, Floats
-from floeline.algorithms.segmentation._regions import Boundaries, Indices, merged_boundaries
+from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._fastmath import kernel
+from floeline.algorithms.segmentation._regions import Boundaries, Numbers, merged_boundaries
 
 SWEEPS = 2
 
@@ -41,9 +41,9 @@ def _penalty(graph: Boundaries, scale: float, smoothness: float) -> Floats:
     return smoothness * graph.length * np.exp(-np.square(np.minimum(graph.strength / scale, 6)))
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _relabel(
-    table: Floats, classes: int, labels: Codes, first: Indices, second: Indices, penalty: Floats, sweeps: int
+    table: Floats, classes: int, labels: Codes, first: Numbers, second: Numbers, penalty: Floats, sweeps: int
 ) -> Floats:
     """Iterated conditional modes, in place; the first `classes` columns of `table` are the costs. Gives the margins."""
     energy = np.empty((labels.size, classes), np.float32)
@@ -70,10 +70,10 @@ def _relabel(
     return margin
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _merge(
-    table: Floats, classes: int, labels: Codes, first: Indices, second: Indices, penalty: Floats
-) -> tuple[Indices, Floats, Codes]:
+    table: Floats, classes: int, labels: Codes, first: Numbers, second: Numbers, penalty: Floats
+) -> tuple[Numbers, Floats, Codes]:
     """Join each region to the neighbour of its class with which the energy falls most, if it falls at all.
 
     A merger saves the boundary's penalty and costs the misfit of one mean for two. Gives each region's group, and the

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Doubles, Floats
+from floeline.algorithms._arrays import Doubles, Floats, Indices, Mask
+from floeline.algorithms._backscatter import NEPERS_PER_DB
 
-NEPERS_PER_DB = float(np.log(10) / 10)
 SPARE_CLASSES = 3
 LEAST_GAIN = 0.007
 """Nats a point that one more class must earn however many points there are, since no real surface is Gaussian."""
@@ -29,7 +28,7 @@ class Points(NamedTuple):
     position: Floats
     """(point,) across the swath."""
 
-    def take(self, index: NDArray[np.intp]) -> "Points":
+    def take(self, index: Indices) -> "Points":
         return Points(*(np.take(layer, index, axis=-1) for layer in self))
 
 
@@ -75,7 +74,7 @@ class Mixture:
             costs += white * white
         return costs
 
-    def take(self, index: NDArray[np.intp]) -> "Mixture":
+    def take(self, index: Indices) -> "Mixture":
         return Mixture(self.share[index], self.level[index], self.slope[index], self.covariance[index])
 
 
@@ -108,7 +107,7 @@ def fit_mixture(
     return mixture
 
 
-def _fringes(mixture: Mixture) -> NDArray[np.bool_]:
+def _fringes(mixture: Mixture) -> Mask:
     """(class, other) whether a rare class is a mere shade of a larger one, as the filter leaves beside strong edges."""
     near = (np.abs(mixture.level[:, None] - mixture.level) < FRINGE_DB).all(2)
     return near & (mixture.share[:, None] < np.minimum(FRINGE_SHARE, mixture.share))

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._backscatter import NEPERS_PER_DB, is_cross_polarised
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import PATCH, Codes, Floats, Sample, Tile
-from floeline.algorithms.segmentation._region_features import Features, fit_features, is_cross_polarised
+from floeline.algorithms._tile import PATCH, Sample, Tile
+from floeline.algorithms.segmentation._region_features import Features, fit_features
 from floeline.algorithms.segmentation._region_graph import label_regions
-from floeline.algorithms.segmentation._region_mixture import NEPERS_PER_DB, Mixture, Points, Trends, fit_mixture
+from floeline.algorithms.segmentation._region_mixture import Mixture, Points, Trends, fit_mixture
 from floeline.algorithms.segmentation._regions import boundaries, paint
 
 NEEDS = ("incidence_deg",)

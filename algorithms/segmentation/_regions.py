@@ -6,26 +6,27 @@ A region map is (y, x) int32, numbered from 0 in the reading order of the region
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from floeline.algorithms._tile import Floats
+from floeline.algorithms._arrays import Doubles, Floats
+from floeline.algorithms._fastmath import kernel
 
-Indices = NDArray[np.int32]
+Numbers = NDArray[np.int32]
+"""Of regions, or of pixels."""
 
 
 class Boundaries(NamedTuple):
     """One entry for each pair of regions that touch, in rising order of `first`, with `first < second`."""
 
-    first: Indices
-    second: Indices
+    first: Numbers
+    second: Numbers
     length: Floats
     """The number of pixel sides that the two share."""
     strength: Floats
     """The mean, over those sides, of the higher gradient of the two pixels."""
 
 
-def watershed(gradient: NDArray[np.floating]) -> tuple[Indices, int]:
+def watershed(gradient: NDArray[np.floating]) -> tuple[Numbers, int]:
     """Follow the steepest of eight ways down from each pixel; pixels that reach one minimum are a region.
 
     Gives the region map and the number of regions. Pixels that are not finite are masked. Level ground drains
@@ -40,7 +41,7 @@ def watershed(gradient: NDArray[np.floating]) -> tuple[Indices, int]:
     return regions.reshape(height, width), count
 
 
-def region_means(regions: Indices, count: int, layers: NDArray[np.floating]) -> tuple[Floats, Floats]:
+def region_means(regions: Numbers, count: int, layers: NDArray[np.floating]) -> tuple[Floats, Floats]:
     """Each region's area in pixels, and its (layer, region) means of (layer, y, x) values."""
     flat = np.ascontiguousarray(regions, np.int32).ravel()
     values = np.ascontiguousarray(layers, np.float32).reshape(len(layers), flat.size)
@@ -48,7 +49,7 @@ def region_means(regions: Indices, count: int, layers: NDArray[np.floating]) -> 
     return sums[-1].astype(np.float32), (sums[:-1] / np.maximum(sums[-1], 1)).astype(np.float32, order="C")
 
 
-def boundaries(regions: Indices, count: int, gradient: NDArray[np.floating]) -> Boundaries:
+def boundaries(regions: Numbers, count: int, gradient: NDArray[np.floating]) -> Boundaries:
     """The adjacency graph of a region map, by shared pixel sides."""
     first, second, strength = _sides(
         np.ascontiguousarray(regions, np.int32), np.ascontiguousarray(gradient, np.float32)
@@ -56,19 +57,19 @@ def boundaries(regions: Indices, count: int, gradient: NDArray[np.floating]) -> 
     return Boundaries(*_pooled(first, second, np.ones(len(first), np.float32), strength, count))
 
 
-def merged_boundaries(graph: Boundaries, group: Indices, count: int) -> Boundaries:
+def merged_boundaries(graph: Boundaries, group: Numbers, count: int) -> Boundaries:
     """The graph that is left once each region has become part of its `group`, of which there are `count`."""
     one, other = group[graph.first], group[graph.second]
     return Boundaries(*_pooled(np.minimum(one, other), np.maximum(one, other), graph.length, graph.strength, count))
 
 
-def paint(regions: Indices, values: NDArray[Any], masked: float) -> NDArray[Any]:
+def paint(regions: Numbers, values: NDArray[Any], masked: float) -> NDArray[Any]:
     """An image of one value a region."""
     return np.append(values, np.array(masked, values.dtype)).take(regions, mode="wrap")
 
 
-@njit(nogil=True, cache=True)
-def _downhill(walled: Floats) -> Indices:
+@kernel
+def _downhill(walled: Floats) -> Numbers:
     """The flat index of the pixel that each one drains to: itself at a minimum, -1 where masked."""
     height, width = walled.shape[0] - 2, walled.shape[1] - 2
     target = np.empty((height, width), np.int32)
@@ -99,8 +100,8 @@ def _downhill(walled: Floats) -> Indices:
     return target
 
 
-@njit(nogil=True, cache=True)
-def _basins(target: Indices) -> tuple[Indices, int]:
+@kernel
+def _basins(target: Numbers) -> tuple[Numbers, int]:
     regions = np.empty(target.size, np.int32)
     count = 0
     for pixel in range(target.size):
@@ -123,8 +124,8 @@ def _basins(target: Indices) -> tuple[Indices, int]:
     return regions, count
 
 
-@njit(nogil=True, cache=True)
-def _sums(regions: Indices, count: int, values: Floats) -> NDArray[np.float64]:
+@kernel
+def _sums(regions: Numbers, count: int, values: Floats) -> Doubles:
     layers = values.shape[0]
     sums = np.zeros((count, layers + 1))
     for pixel in range(regions.size):
@@ -136,8 +137,8 @@ def _sums(regions: Indices, count: int, values: Floats) -> NDArray[np.float64]:
     return sums
 
 
-@njit(nogil=True, cache=True)
-def _sides(regions: Indices, gradient: Floats) -> tuple[Indices, Indices, Floats]:
+@kernel
+def _sides(regions: Numbers, gradient: Floats) -> tuple[Numbers, Numbers, Floats]:
     height, width = regions.shape
     first = np.empty(2 * regions.size + 1, np.int32)
     second = np.empty(2 * regions.size + 1, np.int32)
@@ -153,10 +154,10 @@ def _sides(regions: Indices, gradient: Floats) -> tuple[Indices, Indices, Floats
     return first[:count], second[:count], strength[:count]
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _pooled(
-    first: Indices, second: Indices, length: Floats, strength: Floats, count: int
-) -> tuple[Indices, Indices, Floats, Floats]:
+    first: Numbers, second: Numbers, length: Floats, strength: Floats, count: int
+) -> tuple[Numbers, Numbers, Floats, Floats]:
     """Add up the entries of each pair, by a counting sort on `first`; a region paired with itself is dropped."""
     place = np.zeros(count + 1, np.int32)
     for entry in range(first.size):

@@ -9,7 +9,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, Protocol
 
-from floeline.algorithms._tile import Codes, Tile
+from floeline.algorithms._arrays import Codes
+from floeline.algorithms._tile import Tile
 
 SEGMENTERS = {
     "region_mrf": "_region_mrf",

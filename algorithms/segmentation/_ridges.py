@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._fastmath import f32, kernel
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.segmentation._mosaic import blurred
 
 ACROSS_VARIANCE = 3.0

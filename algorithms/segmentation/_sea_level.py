@@ -1,15 +1,12 @@
 """The backscatter that clean sea would have at each place: a fall across the swath, and broad changes of wind."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
-from floeline.algorithms._tile import Floats
-
-Grid = NDArray[np.float64]
+from floeline.algorithms._arrays import Doubles, Floats, Mask
+from floeline.algorithms._resample import interpolated
 
 # Lengths are in cells.
 _SLOPE_LAG = 2
@@ -35,7 +32,7 @@ class SeaLevel:
         """The level at each pixel of a window of the scene."""
         level = self.level_db
         for axis in (0, 1):
-            level = _interpolated(level, (origin[axis] + np.arange(shape[axis]) + 0.5) / self.cell - 0.5, axis)
+            level = interpolated(level, (origin[axis] + np.arange(shape[axis]) + 0.5) / self.cell - 0.5, axis)
         return level
 
 
@@ -62,7 +59,7 @@ def sea_level(cells_db: Floats, cell: int, window_cells: float, tolerance_db: fl
     return SeaLevel(level.astype(np.float32), cell)
 
 
-def _trend(cells_db: Floats, axis: int) -> Grid:
+def _trend(cells_db: Floats, axis: int) -> Doubles:
     """The profile along one axis, from median slopes: the edges of spots are too few to move a median."""
     lines = np.moveaxis(cells_db, axis, 0)
     slopes = (lines[_SLOPE_LAG:] - lines[:-_SLOPE_LAG]) / _SLOPE_LAG
@@ -74,7 +71,7 @@ def _trend(cells_db: Floats, axis: int) -> Grid:
     return np.cumulative_sum(np.interp(np.arange(len(lines) - 1), *np.transpose(found)), include_initial=True)
 
 
-def _window_quantile(values: Grid, window_cells: float, quantile: float) -> Grid:
+def _window_quantile(values: Doubles, window_cells: float, quantile: float) -> Doubles:
     """On a lattice of windows, each moved inwards until it is whole."""
     side = max(_LEAST_WINDOW, round(window_cells))
     stride = -(-max(values.shape) // _MOST_WINDOWS)
@@ -88,22 +85,15 @@ def _window_quantile(values: Grid, window_cells: float, quantile: float) -> Grid
             lattice[row, column] = known[int(quantile * len(known))]
     lattice[np.isnan(lattice)] = np.nanmedian(values)
     for axis, size in enumerate(values.shape):
-        lattice = _interpolated(lattice, (np.arange(size) - (side - 1) / 2) / stride, axis)
+        lattice = interpolated(lattice, (np.arange(size) - (side - 1) / 2) / stride, axis)
     return lattice
 
 
-def _spread(residual: Grid, sea: NDArray[np.bool_]) -> Grid:
+def _spread(residual: Doubles, sea: Mask) -> Doubles:
     """The mean residual of the sea nearby; inside a wide spot, that of the sea further off."""
 
-    def blurred(values: Grid) -> Grid:
+    def blurred(values: Doubles) -> Doubles:
         near = ndimage.gaussian_filter(values, _WIND_SIGMA, mode="constant")
         return near + _FAR_WEIGHT * ndimage.gaussian_filter(near, _FAR_SIGMA, mode="constant")
 
     return blurred(residual) / (blurred(sea.astype(float)) + 1e-6)
-
-
-def _interpolated(values: NDArray[Any], places: Grid, axis: int) -> NDArray[Any]:
-    places = places.clip(0, values.shape[axis] - 1)
-    before = places.astype(int)
-    share = np.expand_dims(places - before, 1 - axis).astype(values.dtype)
-    return values.take(before, axis) * (1 - share) + values.take(before + 1, axis, mode="clip") * share

@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy import ndimage
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles, Floats, Tile
+from floeline.algorithms._tile import Tile
 from floeline.algorithms.segmentation._histogram import stride_for
 from floeline.algorithms.segmentation._mosaic import blurred
 

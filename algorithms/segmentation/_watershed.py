@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles, Floats, Sample, Tile
+from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_classes, check_range
 from floeline.algorithms.segmentation._histogram import (
     FEW_LEVELS,
@@ -26,7 +27,7 @@ from floeline.algorithms.segmentation._mosaic import blurred, mosaic
 from floeline.algorithms.segmentation._otsu import class_means
 from floeline.algorithms.segmentation._regions import (
     Boundaries,
-    Indices,
+    Numbers,
     boundaries,
     merged_boundaries,
     paint,
@@ -53,9 +54,9 @@ def gradient_magnitude(grey: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Regions:
-    pixels: Indices
+    pixels: Numbers
     """Each pixel's basin."""
-    member: Indices
+    member: Numbers
     """Each basin's region."""
     area: Doubles
     mean: Doubles

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._blocks import radius_of, trimmed
 from floeline.algorithms._fastmath import LOG2_E, exp2, f32, fma, inlined, kernel
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._plan import Plan, positive, run
 from floeline.algorithms.speckle._window import moments, turns, zero_filled
 

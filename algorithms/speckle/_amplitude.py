@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._fastmath import f32, fma, kernel
-from floeline.algorithms._tile import Floats
 
 _LEAST_INTENSITY = f32(1e-30)
 # Nearly every window of speckle shows this share of its variance, so the correction adds no noise of its own.

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._blocks import radius_of, trimmed
 from floeline.algorithms._fastmath import LOG2_E, coarse_exp2, f32, fma, kernel
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._amplitude import amplitude_variation, on_amplitude
 from floeline.algorithms.speckle._plan import Plan, pass_count, positive, run
 from floeline.algorithms.speckle._window import moments, turns

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._fastmath import f32, inlined, kernel
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._plan import Plan, pass_count, positive, run
 from floeline.algorithms.speckle._window import known
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._blocks import radius_of, trimmed
 from floeline.algorithms._fastmath import LOG2_E, coarse_exp2, exp2, f32, fma, kernel, log2
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._amplitude import on_amplitude
 from floeline.algorithms.speckle._plan import Plan, positive, run
 from floeline.algorithms.speckle._window import moments, turns, window_median, zero_filled

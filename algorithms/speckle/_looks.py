@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Doubles, Floats, Mask
 from floeline.algorithms._blocks import as_image
-from floeline.algorithms._tile import Floats
 
 FEWEST_LOOKS, MOST_LOOKS = 0.05, 10_000.0
 
@@ -27,7 +27,7 @@ _CALM_SHARE, _FEWEST_CALM = 0.04, 40
 _KEPT_QUANTILE = 0.8
 _POINT_TARGET = 3
 
-Windows = NDArray[np.float64]
+Windows = Doubles
 """(y, x, window), NaN where masked."""
 
 
@@ -107,7 +107,7 @@ def _mean_and_variance(windows: Windows) -> tuple[Windows, Windows]:
     return mean, np.nansum((windows - mean) ** 2, axis=(0, 1)) / (count - 1)
 
 
-def _matching_looks(variation: float, masked: NDArray[np.bool_]) -> float:
+def _matching_looks(variation: float, masked: Mask) -> float:
     """The looks at which simulated speckle, in windows with these masks, measures the same."""
     count = _SIMULATED_PIXELS // masked[..., 0].size
     masked = masked[..., np.linspace(0, masked.shape[-1] - 1, count).astype(int)]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._blocks import radius_of
 from floeline.algorithms._fastmath import f32, fma, kernel
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._plan import Plan, positive, run
 from floeline.algorithms.speckle._window import moments, window_median, zero_filled
 

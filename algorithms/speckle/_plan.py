@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._blocks import as_image, map_blocks
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle._looks import FEWEST_LOOKS, MOST_LOOKS, estimate_looks
 
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._methods import accepted
-from floeline.algorithms._tile import Floats
 from floeline.algorithms.speckle import _adaptive, _bilateral, _diffusion, _gamma_bilateral, _plain
 from floeline.algorithms.speckle._plan import Plan, checked_looks
 

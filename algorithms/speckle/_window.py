@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._fastmath import f32, fma, inlined, kernel
-from floeline.algorithms._tile import Floats
 
 
 @inlined

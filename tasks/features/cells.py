@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from floeline.algorithms._arrays import Window
 from floeline.algorithms.features._concentration import (
     EDGE_PERCENT,
     KINDS,
@@ -15,7 +16,7 @@ from floeline.algorithms.features._concentration import (
 )
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.features.layers import Features, Geometries
-from floeline.tasks.features.windows import SIDE, Layer, Window, map_threads, windows_of
+from floeline.tasks.windows import SIDE, Layer, map_threads, windows_of
 
 CELL_M = 1000.0
 CELL_PIXELS = 10

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Doubles, Indices, Window
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Doubles
 from floeline.algorithms.features._spots import SUMS, SURROUND_PIXELS, spot_measures, spot_sums
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.features.layers import Features, Geometries
-from floeline.tasks.features.windows import Layer, Window, map_threads, widened, windows_of
+from floeline.tasks.windows import Layer, map_threads, widened, windows_of
 
 _LEVEL = 0.5 - 2**-10
 """Just under a half, so that the outline passes round two pixels that meet at a corner, not between them."""
@@ -31,7 +30,7 @@ def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> F
     spots = _joined(np.concatenate(map_threads(lambda window: _outlines(surface, window), windows, threads)))
     tree = shapely.STRtree(spots)
 
-    def add_up(core: Window) -> tuple[NDArray[np.intp], Doubles]:
+    def add_up(core: Window) -> tuple[Indices, Doubles]:
         rows, columns = window = widened(core, SURROUND_PIXELS, shape)
         near = tree.query(shapely.box(columns.start, rows.start, columns.stop, rows.stop))
         if not len(near):

@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Mask
 from floeline.algorithms._surface import ICE, Surface
-from floeline.algorithms._tile import Codes
 from floeline.algorithms.features._concentration import LAND, concentration
 from floeline.algorithms.features._zones import FIELDS, ICE_BANDS, least_zone, sharpened, sigrid_codes, zone_classes
 from floeline.tasks.features.cells import Cells
@@ -22,7 +22,7 @@ def ice_polygons(cells: Cells) -> Features:
     sea = percent <= 100
     least = least_zone(int(sea.sum()))
 
-    def sieved(values: Codes, where: NDArray[np.bool_]) -> Codes:
+    def sieved(values: Codes, where: Mask) -> Codes:
         return features.sieve(values, least, mask=where) if least > 1 else values
 
     # Concentration comes first, so that a small zone of one ice type goes to other ice and not to the water.

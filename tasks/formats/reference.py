@@ -11,6 +11,7 @@ import rasterio
 from numpy.typing import NDArray
 from rasterio.enums import ColorInterp, MaskFlags
 
+from floeline.algorithms._arrays import Codes, Indices
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import sources
 from floeline.tasks.formats.scenes.gdal import Image, driver_of
@@ -32,7 +33,7 @@ class ReferenceRaster:
     no_data: float | None
     scale: tuple[float, float]
     """Factor and offset."""
-    greys: NDArray[np.uint8] | None
+    greys: Codes | None
     """The palette of a picture whose numbers only stand for shades of grey."""
 
     def read(self, rows: slice, columns: slice, shape: tuple[int, ...] | None = None) -> np.ma.MaskedArray:
@@ -53,7 +54,7 @@ class ReferenceRaster:
             values = np.where(coloured, 1 << 24 | red << 16 | green << 8 | blue, red)
         return np.ma.MaskedArray(values, hidden)
 
-    def survey(self) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    def survey(self) -> tuple[NDArray[Any], Indices]:
         """The values that occur, in order, and how often. A large raster is thinned evenly."""
         height, width = self.grid.shape
         shape = (min(height, _SURVEY_SIDE), min(width, _SURVEY_SIDE))
@@ -87,7 +88,7 @@ def _names(tags: Mapping[str, str]) -> dict[int, str]:
     return {int(code): name.strip() for code, name in re.findall(r"(\d+)\s*[:=]?\s*([^\d,;\s][^,;]*)", listed)}
 
 
-def _greys(file: Any) -> NDArray[np.uint8] | None:
+def _greys(file: Any) -> Codes | None:
     if file.colorinterp[0] != ColorInterp.palette or file.dtypes[0] != "uint8":
         return None
     palette = np.array([colour[:3] for colour in file.colormap(1).values()], np.uint8)

@@ -12,7 +12,7 @@ import numpy as np
 import rasterio
 import shapely
 
-from floeline.algorithms._tile import Codes
+from floeline.algorithms._arrays import Codes
 from floeline.tasks import urls
 from floeline.tasks.colours import SURFACE_COLOURS
 from floeline.tasks.deliver import DAYS_FOLDER

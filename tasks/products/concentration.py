@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from floeline.algorithms._tile import Codes
+from floeline.algorithms._arrays import Codes, Window
 from floeline.algorithms.features._concentration import KINDS, Counts, concentration, count_kinds
 from floeline.tasks.features.cells import CELL_M
-from floeline.tasks.features.windows import Layer, Window, map_threads, windows_of
 from floeline.tasks.grid import Grid
 from floeline.tasks.products.geocode import Geocoder, geocode, map_crs, north_up
+from floeline.tasks.windows import Layer, map_threads, windows_of
 
 
 def gridded_concentration(surface: Layer, grid: Grid, threads: int) -> tuple[Codes, Grid]:

@@ -13,12 +13,10 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles, Indices, Mask, Window
 from floeline.tasks.errors import InputError
-from floeline.tasks.features.windows import SIDE, Layer, Window, windows_of
 from floeline.tasks.grid import Grid
-
-Indices = NDArray[np.intp]
+from floeline.tasks.windows import SIDE, Layer, windows_of
 
 _STEP = 32
 _SPLIT = 4
@@ -123,9 +121,7 @@ class Geocoder:
 
         return (slice(int(starts[0]), int(stops[0])), slice(int(starts[1]), int(stops[1]))), strips()
 
-    def _meshes(
-        self, tops: Indices, lefts: Indices, cells: tuple[int, int], step: int
-    ) -> tuple[Doubles, NDArray[np.bool_]]:
+    def _meshes(self, tops: Indices, lefts: Indices, cells: tuple[int, int], step: int) -> tuple[Doubles, Mask]:
         """For blocks of cells: the source's (2, block, row, column) coordinates at the nodes, and which cells bend."""
         rows = tops[:, None, None] + step * np.arange(cells[0] + 1)[:, None]
         columns = lefts[:, None, None] + step * np.arange(cells[1] + 1)

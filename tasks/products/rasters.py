@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import rasterio
 import rasterio.shutil
-from numpy.typing import NDArray
 from rasterio.errors import NotGeoreferencedWarning
 
+from floeline.algorithms._arrays import Codes, Window
 from floeline.algorithms._surface import Surface
-from floeline.tasks.features.windows import Layer, Window, map_threads, windows_of
 from floeline.tasks.grid import Grid
 from floeline.tasks.products.geocode import Geocoder, north_up
+from floeline.tasks.windows import Layer, map_threads, windows_of
 
 NO_DATA = int(Surface.NO_DATA)
 _TILE = 512
@@ -27,7 +27,7 @@ _CACHE_BYTES = 64 << 20
 # A scene may have no georeferencing. The filter is global because `catch_warnings` is not thread-safe.
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
 
-Reader = Callable[[Window], Sequence[NDArray[np.uint8]]]
+Reader = Callable[[Window], Sequence[Codes]]
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,10 @@ def write_layers(rasters: Sequence[Raster], layers: Sequence[Layer], original: G
     target = published_grid(original, working)
     geocoder = Geocoder(working, target)
 
-    def geocoded(window: Window) -> Sequence[NDArray[np.uint8]]:
+    def geocoded(window: Window) -> Sequence[Codes]:
         return geocoder.read(layers, [NO_DATA] * len(layers), window)
 
-    def repeated(window: Window) -> Sequence[NDArray[np.uint8]]:
+    def repeated(window: Window) -> Sequence[Codes]:
         if block == 1:
             return [np.asarray(layer[window]) for layer in layers]
         rows, columns = (

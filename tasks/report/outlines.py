@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Mask
 from floeline.tasks.features.layers import Geometries
 
 _MOST_DOUBLINGS = 2
@@ -37,7 +37,7 @@ def paths(geometries: Geometries, tolerance: float, most_points: int) -> list[st
     return data
 
 
-def coastline(land: NDArray[np.bool_], shape: tuple[int, int]) -> Geometries:
+def coastline(land: Mask, shape: tuple[int, int]) -> Geometries:
     """The edge of a land mask that spans a scene of this shape, longest part first."""
     import contourpy
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes, Floats, shrink
 from floeline.tasks import features
 from floeline.tasks.colours import css
 from floeline.tasks.job import Job

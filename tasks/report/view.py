@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.grid import LONLAT, Grid
 

@@ -7,13 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Floats, Window
 from floeline.algorithms._surface import Surface
-from floeline.algorithms._tile import Codes
 from floeline.algorithms.features._concentration import EDGE_PERCENT
 from floeline.tasks.features import layers
 from floeline.tasks.features.cells import count_cells
 from floeline.tasks.features.ground import Ground
-from floeline.tasks.features.windows import Layer, Window
 from floeline.tasks.formats.charts import Chart
 from floeline.tasks.formats.charts.cover import Overlay, overlay
 from floeline.tasks.formats.charts.egg import SHARED_SURFACES
@@ -21,6 +20,7 @@ from floeline.tasks.job import Job
 from floeline.tasks.validation.edge import edge_distance
 from floeline.tasks.validation.polygons import SCORES, Compared, overall_scores
 from floeline.tasks.validation.tiles import Pairs, by_window, count_pairs, plain, run_starts
+from floeline.tasks.windows import Layer
 from floeline.tasks.writer import Writer
 
 NOT_SCORED = {
@@ -88,7 +88,7 @@ def _write_layers(chart: Chart, parts: Overlay, job: Job, writer: Writer) -> Non
     writer.add(xr.Dataset({name: (("y", "x"), *variable) for name, variable in variables.items()}))
 
 
-def _looked_up(table: NDArray[np.float32], indices: NDArray[np.int32]) -> NDArray[np.float32]:
+def _looked_up(table: Floats, indices: NDArray[np.int32]) -> Floats:
     starts = run_starts(indices)
     return np.repeat(table[indices.ravel()[starts]], np.diff(starts, append=indices.size)).reshape(indices.shape)
 

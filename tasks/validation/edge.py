@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.algorithms.features._concentration import concentration
 from floeline.tasks.features.cells import Cells, ice_edge
 from floeline.tasks.features.layers import Geometries

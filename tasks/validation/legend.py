@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Indices
 from floeline.algorithms._surface import MASKED, Surface
-from floeline.algorithms._tile import Codes
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.reference import ReferenceRaster
 
@@ -135,7 +135,7 @@ def _detected(values: NDArray[Any], named_map: bool) -> str:
     return "classes"
 
 
-def _is_soft_mask(values: NDArray[Any], counts: NDArray[np.intp], lossy: bool) -> bool:
+def _is_soft_mask(values: NDArray[Any], counts: Indices, lossy: bool) -> bool:
     """Black and white, with the greys that JPEG or resizing leaves at the edges."""
     if not len(values) or values.min() < 0 or values.max() > 255:
         return False

@@ -6,8 +6,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Codes, Doubles
 from floeline.algorithms._surface import MASKED
-from floeline.algorithms._tile import Codes, Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.reference import ReferenceRaster
 from floeline.tasks.grid import Grid

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms import scores
+from floeline.algorithms._arrays import Doubles
 from floeline.algorithms._surface import ICE, Surface
 from floeline.tasks.formats.charts import ChartPolygon
 from floeline.tasks.formats.charts.egg import SHARED_SURFACES
@@ -39,12 +40,12 @@ class Compared:
         return self.polygon.concentration
 
     @cached_property
-    def chart_shares(self) -> NDArray[np.float64]:
+    def chart_shares(self) -> Doubles:
         assert self.polygon.egg is not None
         return np.array(self.polygon.egg.shares())
 
     @cached_property
-    def map_shares(self) -> NDArray[np.float64]:
+    def map_shares(self) -> Doubles:
         return self.pixels / self.pixels.sum()
 
     @cached_property
@@ -86,7 +87,7 @@ def overall_scores(polygons: Sequence[Compared]) -> dict[str, Any]:
     }
 
 
-def _stage_scores(polygons: Sequence[Compared], area: NDArray[np.float64]) -> dict[str, Any] | None:
+def _stage_scores(polygons: Sequence[Compared], area: Doubles) -> dict[str, Any] | None:
     """Types are compared where both have them. How much ice there is belongs to the other scores."""
     charted = np.array([each.chart_shares for each in polygons])
     mapped = np.array([each.map_shares for each in polygons])
@@ -109,13 +110,13 @@ def _stage_scores(polygons: Sequence[Compared], area: NDArray[np.float64]) -> di
     }
 
 
-def _of_the_ice(shares: NDArray[np.float64]) -> NDArray[np.float64]:
+def _of_the_ice(shares: Doubles) -> Doubles:
     return _normalised(shares[:, list(ICE)])[:, :-1]
 
 
-def _normalised(shares: NDArray[np.float64]) -> NDArray[np.float64]:
+def _normalised(shares: Doubles) -> Doubles:
     return shares / np.maximum(shares.sum(1, keepdims=True), 1e-12)
 
 
-def _mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> float | None:
+def _mean(values: Doubles, weights: Doubles) -> float | None:
     return plain(np.average(values, weights=weights)) if weights.any() else None

@@ -9,15 +9,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from floeline.algorithms import scores
+from floeline.algorithms._arrays import Window
 from floeline.algorithms._surface import ICE, MASKED, Surface
 from floeline.tasks.features.cells import CELL_M, CELL_PIXELS
-from floeline.tasks.features.windows import Layer, Window, map_threads, widened, windows_of
 from floeline.tasks.formats.reference import open_reference
 from floeline.tasks.job import Job
 from floeline.tasks.validation.legend import KINDS, Legend, read_legend
 from floeline.tasks.validation.placing import placed
 from floeline.tasks.validation.polygons import ICE_FROM_PERCENT, WATER_TO_PERCENT
 from floeline.tasks.validation.tiles import Pairs, count_pairs, plain
+from floeline.tasks.windows import Layer, map_threads, widened, windows_of
 from floeline.tasks.writer import Writer
 
 Matrix = NDArray[np.int64]

@@ -10,6 +10,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from floeline.algorithms._arrays import Codes, Indices
+
 Pairs = Counter[tuple[int, int]]
 
 
@@ -25,7 +27,7 @@ def by_window(
     return da.map_blocks(window, chunks=chunks, dtype=dtype, meta=np.empty((0, 0), dtype), name=f"window-{uuid4().hex}")
 
 
-def run_starts(*layers: NDArray[Any]) -> NDArray[np.intp]:
+def run_starts(*layers: NDArray[Any]) -> Indices:
     """The flat positions at which any layer changes. Maps have long runs, which are far fewer than their pixels."""
     changes = np.zeros(layers[0].size, bool)
     changes[:1] = True
@@ -34,7 +36,7 @@ def run_starts(*layers: NDArray[Any]) -> NDArray[np.intp]:
     return np.flatnonzero(changes)
 
 
-def count_pairs(first: NDArray[Any], codes: NDArray[np.uint8], lengths: NDArray[np.intp] | None = None) -> Pairs:
+def count_pairs(first: NDArray[Any], codes: Codes, lengths: Indices | None = None) -> Pairs:
     """How often each pair occurs, of a number from -1 up and a byte: pixels, or runs with their `lengths`."""
     if lengths is None:
         starts = run_starts(first, codes)

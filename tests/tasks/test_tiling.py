@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from floeline.algorithms._tile import shrink
+from floeline.algorithms._resample import shrink
 from floeline.tasks.tiling import map_tiles, shrunk
 
 SHAPES = [(70, 53), (1, 1), (3, 100), (33, 17)]

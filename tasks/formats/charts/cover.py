@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Doubles, Indices
 from floeline.tasks.formats.charts.geometry import Geometries, polygonal, true_areas_km2
 from floeline.tasks.formats.charts.model import Chart
 from floeline.tasks.grid import Grid
@@ -23,11 +24,11 @@ _RASTERIZING = threading.Lock()
 class Overlay:
     """The parts of a chart's polygons that lie on a grid, in the order in which they are painted."""
 
-    indices: NDArray[np.intp]
+    indices: Indices
     """In the chart."""
     shapes: Geometries
     """With x as the column and y as the row."""
-    pixel_km2: NDArray[np.float64]
+    pixel_km2: Doubles
     """The true area of a pixel under each."""
 
     def paint(self, rows: slice, columns: slice) -> NDArray[np.int32]:

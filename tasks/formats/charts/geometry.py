@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.grid import LONLAT, transformer
 

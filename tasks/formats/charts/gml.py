@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.charts.dialects import has_ice_codes
 from floeline.tasks.formats.charts.model import Layer
@@ -99,7 +100,7 @@ def _geometry(feature: Element) -> shapely.Geometry | None:
         return None
 
 
-def _ring(boundary: Element, dimensions: int) -> NDArray[np.float64]:
+def _ring(boundary: Element, dimensions: int) -> Doubles:
     runs = []
     for node in _within(boundary, "POSLIST", "POS", "COORDINATES"):
         words = (node.text or "").split()
@@ -117,7 +118,7 @@ def _swapped(geometries: NDArray[np.object_]) -> NDArray[np.object_]:
     return shapely.transform(geometries, lambda points: points[:, ::-1])
 
 
-def _plainly_swapped(points: NDArray[np.float64]) -> bool:
+def _plainly_swapped(points: Doubles) -> bool:
     if not len(points):
         return False
     as_stated, swapped = (size.max() <= 90 and size.max() >= _ICE_FROM_DEG for size in np.abs(points).T[::-1])

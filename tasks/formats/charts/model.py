@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.formats.charts.codes import Interval
 from floeline.tasks.formats.charts.egg import Egg
 from floeline.tasks.formats.charts.geometry import polygons_in, true_areas_km2
@@ -77,12 +78,12 @@ class Chart:
         return np.array([polygon.geometry for polygon in self.polygons], object)
 
     @cached_property
-    def areas_km2(self) -> NDArray[np.float64]:
+    def areas_km2(self) -> Doubles:
         """On the ellipsoid."""
         return true_areas_km2(self.geometries, self.crs)
 
     @cached_property
-    def intervals(self) -> NDArray[np.float64]:
+    def intervals(self) -> Doubles:
         """(polygon, 2) the lowest and highest concentration in percent; NaN where there is none."""
         return np.array([polygon.concentration or (np.nan, np.nan) for polygon in self.polygons], float).reshape(-1, 2)
 

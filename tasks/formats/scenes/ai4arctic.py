@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyproj import Geod
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.dates import time_in_name
 from floeline.tasks.formats.scenes import ai4arctic_chart

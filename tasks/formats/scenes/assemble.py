@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Floats
 from floeline.config._ingest import IngestSettings
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes.bands import select
@@ -98,7 +99,7 @@ def _stored(layers: list[Layer], top: int, bottom: int) -> NDArray[Any]:
 
 def _floats(
     layers: Mapping[str, Layer], fills: Mapping[str, tuple[float, ...]], black_border: bool, top: int, bottom: int
-) -> NDArray[np.float32]:
+) -> Floats:
     numbers = np.stack([known(layer, top, bottom, fills[name]) for name, layer in layers.items()])
     if black_border:
         numbers[:, ~numbers.any(axis=0)] = np.nan
@@ -111,7 +112,7 @@ def _power(
     found: Mapping[str, Reading],
     top: int,
     bottom: int,
-) -> NDArray[np.float32]:
+) -> Floats:
     """For bands whose units differ."""
     power = _floats(layers, fills, False, top, bottom)
     for band, reading in zip(power, found.values(), strict=True):

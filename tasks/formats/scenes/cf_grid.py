@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes.datasets import small
 from floeline.tasks.formats.scenes.placing import affine_grid, lattice_grid, node_indices, point_grid

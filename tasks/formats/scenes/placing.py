@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles, Indices
 from floeline.tasks.errors import InputError
 from floeline.tasks.grid import LONLAT, Grid
 from floeline.tasks.scene import Table
@@ -50,7 +50,7 @@ def point_grid(
     return grid
 
 
-def node_indices(size: int, count: int = _NODES) -> NDArray[np.intp]:
+def node_indices(size: int, count: int = _NODES) -> Indices:
     """Evenly spread indices, from the first to the last."""
     return np.unique(np.linspace(0, size - 1, count).round().astype(np.intp))
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from floeline.algorithms._tile import Doubles
+from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
 from floeline.tasks.formats.dates import time_in_text

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from floeline.algorithms._arrays import Doubles, Floats
 from floeline.tasks.formats.scenes.product import Layer
 
 FILL_VALUES = (-9999.0, -99999.0, -32768.0, -32767.0)
@@ -25,7 +26,7 @@ _STRIPS, _STRIP_LINES, _SEARCH_LINES = 9, 8, 256
 @dataclass(frozen=True, eq=False)
 class Sample:
     layer: Layer
-    numbers: NDArray[np.float64]
+    numbers: Doubles
     """(line, column) from the first line to the last, as stored, but NaN where there is known to be no data."""
     fills: tuple[float, ...]
     """Untagged values that were found to be no data, other than 0."""
@@ -48,7 +49,7 @@ class Sample:
         return cls(layer, numbers, fills)
 
     @cached_property
-    def values(self) -> NDArray[np.float64]:
+    def values(self) -> Doubles:
         """The data, scaled as the tags say. Stored zeros are left out, since they may be a border."""
         return self.numbers[np.isfinite(self.numbers) & (self.numbers != 0)] * self.layer.scale + self.layer.offset
 
@@ -71,7 +72,7 @@ class Sample:
         return bool(zero.sum() > max(10 * near, zero.size / 1000) and (corner or self.layer.dtype != np.uint8))
 
 
-def known(layer: Layer, top: int, bottom: int, fills: tuple[float, ...] = ()) -> NDArray[np.float32]:
+def known(layer: Layer, top: int, bottom: int, fills: tuple[float, ...] = ()) -> Floats:
     """Lines of a layer as stored, but in floats with NaN for no data."""
     stored = layer.read(top, bottom)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -89,7 +90,7 @@ def _edges(image: NDArray[Any]) -> list[NDArray[Any]]:
     return [image[0], image[-1], image[:, 0], image[:, -1]]
 
 
-def _odd_extremes(numbers: NDArray[np.float64], layer: Layer) -> Iterator[float]:
+def _odd_extremes(numbers: Doubles, layer: Layer) -> Iterator[float]:
     """The lowest and the highest value, if they look chosen and not measured."""
     lowest, highest = (float(extreme.reduce(numbers, axis=None)) for extreme in (np.fmin, np.fmax))
     # The dB of a tiny constant, put in place of zero, can be any very low number.
@@ -106,7 +107,7 @@ def _odd_extremes(numbers: NDArray[np.float64], layer: Layer) -> Iterator[float]
         yield highest
 
 
-def _is_fill(numbers: NDArray[np.float64], value: float) -> bool:
+def _is_fill(numbers: Doubles, value: float) -> bool:
     """Whether a value lines an edge, or is negative and common, and stands apart as clipped data would not."""
     equal = numbers == value
     if max(edge.mean() for edge in _edges(equal)) < 0.1 and not (value < 0 and equal.mean() > 1e-3):

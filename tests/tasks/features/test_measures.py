@@ -127,7 +127,7 @@ def test_dark_spots_are_exactly_the_connected_pixels_across_windows(tmp_path, mo
     surface = 6 * dark.astype(np.uint8)
     sigma0 = np.random.default_rng(2).gamma(4, 0.01, dark.shape) * np.where(dark, 0.2, 1)
     whole = layers(tmp_path / "whole", surface, sigma0=sigma0, settings=DARK)["dark_spots"]
-    monkeypatch.setattr("floeline.tasks.features.windows.windows_of.__defaults__", ((32, 43),))
+    monkeypatch.setattr("floeline.tasks.windows.windows_of.__defaults__", ((32, 43),))
     spots = layers(tmp_path / "cut", surface, sigma0=sigma0, settings=DARK)["dark_spots"]
     labels, count = ndimage.label(dark, np.ones((3, 3)))
     assert spots.fields["area_px"].tolist() == sorted(np.bincount(labels.ravel())[1:], reverse=True)

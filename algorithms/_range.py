@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from floeline.algorithms._tile import Floats, Sample, Tile, shrink
+from floeline.algorithms._arrays import Floats
+from floeline.algorithms._resample import shrink
+from floeline.algorithms._tile import Sample, Tile
 
 REFERENCE_DEG = 35.0
 COARSE_SIDE = 64

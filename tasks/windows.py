@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from floeline.algorithms._arrays import Window
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Window = tuple[slice, slice]
 Layer = Any
 """Anything (y, x) that has a dtype and gives an array when sliced: NumPy, zarr, or xarray without Dask."""
 

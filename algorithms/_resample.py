@@ -1,0 +1,48 @@
+"""Layers made coarser and finer."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floeline.algorithms._arrays import Doubles, Floats
+
+
+def shrink(layer: NDArray[Any], step: int) -> NDArray[Any]:
+    """Reduce the last two axes by `step`, keeping a ragged edge: masked means of floats, else the middle pixel."""
+    if step == 1:
+        return layer
+    height, width = layer.shape[-2:]
+    tops, lefts = np.arange(0, height, step), np.arange(0, width, step)
+    if layer.dtype.kind != "f":
+        return layer[..., np.minimum(tops + step // 2, height - 1), :][..., np.minimum(lefts + step // 2, width - 1)]
+
+    def block_sums(values: NDArray[Any]) -> Floats:
+        rows = np.zeros((*layer.shape[:-2], len(tops), width), np.float32)
+        for offset in range(min(step, height)):
+            part = values[..., offset::step, :]
+            rows[..., : part.shape[-2], :] += part
+        sums = np.zeros((*rows.shape[:-1], len(lefts)), np.float32)
+        for offset in range(min(step, width)):
+            part = rows[..., offset::step]
+            sums[..., : part.shape[-1]] += part
+        return sums
+
+    valid = np.isfinite(layer)
+    if valid.all():
+        sizes = np.outer(np.minimum(step, height - tops), np.minimum(step, width - lefts))
+        return block_sums(layer) / sizes.astype(np.float32)
+    with np.errstate(invalid="ignore"):
+        return block_sums(np.where(valid, layer, 0)) / block_sums(valid)
+
+
+def shrink_floor(noise_floor: Floats, step: int) -> Floats:
+    return shrink(noise_floor[:, None, :], step)[:, 0, :]
+
+
+def interpolated(values: NDArray[Any], places: Doubles, axis: int) -> NDArray[Any]:
+    """A (y, x) layer at fractional indices along one axis: linear between its nodes, and constant beyond them."""
+    places = places.clip(0, values.shape[axis] - 1)
+    before = places.astype(int)
+    share = np.expand_dims(places - before, 1 - axis).astype(values.dtype)
+    return values.take(before, axis) * (1 - share) + values.take(before + 1, axis, mode="clip") * share

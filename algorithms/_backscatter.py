@@ -15,6 +15,8 @@ NEPERS_PER_DB = float(np.log(10) / 10)
 DYNAMIC_RANGE = 1e-3
 """Power under this share of a band's median is raised to it: zero and negative values have no logarithm."""
 LEAST_NOISE_DB = 0.02
+MEDIAN_STEP = 0.954
+"""The median absolute difference of two normal values, in deviations of either."""
 
 
 def is_cross_polarised(bands: Sequence[str], index: int) -> bool:
@@ -45,5 +47,4 @@ def deviation_db(steps_db: NDArray[np.floating]) -> Floats:
     Water is often clipped to one grey level, which says nothing of the noise, unless nearly all the scene is level.
     """
     medians = [np.median(band[band > 1e-4] if (band > 1e-4).mean() > 0.1 else band) for band in steps_db]
-    # The median absolute difference of two normal values is 0.954 of the deviation of either.
-    return np.maximum(np.array(medians) / 0.954, LEAST_NOISE_DB).astype(np.float32)
+    return np.maximum(np.array(medians) / MEDIAN_STEP, LEAST_NOISE_DB).astype(np.float32)

@@ -1,4 +1,4 @@
-"""How the registries load a method and hand it its settings."""
+"""How a method is handed its settings."""
 
 import inspect
 from collections.abc import Callable, Mapping

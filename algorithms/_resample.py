@@ -40,6 +40,13 @@ def shrink_floor(noise_floor: Floats, step: int) -> Floats:
     return shrink(noise_floor[:, None, :], step)[:, 0, :]
 
 
+def enlarged(cells: Floats, side: int, origin: tuple[int, int], shape: tuple[int, ...]) -> Floats:
+    """A window of a scene's pixels, from values at the middles of its square cells."""
+    for axis in (1, 0):
+        cells = interpolated(cells, (origin[axis] + np.arange(shape[axis]) + 0.5) / side - 0.5, axis)
+    return cells
+
+
 def interpolated(values: NDArray[Any], places: Doubles, axis: int) -> NDArray[Any]:
     """A (y, x) layer at fractional indices along one axis: linear between its nodes, and constant beyond them."""
     places = places.clip(0, values.shape[axis] - 1)

@@ -19,6 +19,8 @@ class Surface(IntEnum):
 
 
 ICE = (Surface.NEW_ICE, Surface.YOUNG_ICE, Surface.FIRST_YEAR_ICE, Surface.OLD_ICE, Surface.UNKNOWN_ICE)
+WATER_AND_ICE = (Surface.WATER, *ICE)
+"""The codes from 0 to 5, among which a chart shares out a polygon's area."""
 OPEN_SEA = (Surface.WATER, Surface.DARK_SPOT)
 
 TITLES = {

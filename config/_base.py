@@ -1,12 +1,21 @@
 """What all settings models share."""
 
-from typing import Any, get_args
+from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
 
 
 class SettingsError(ValueError):
     """A setting, a settings file or a call is wrong. The message is one line."""
+
+
+def _odd(side: int) -> int:
+    if side % 2 == 0:
+        raise ValueError("a window's side must be odd")
+    return side
+
+
+OddSide = Annotated[int, AfterValidator(_odd)]
 
 
 class Section(BaseModel):

@@ -1,15 +1,15 @@
 """Settings of the despeckle stage."""
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from floeline.config._base import Section
+from floeline.config._base import OddSide, Section
 
 
 class DespeckleSettings(Section):
     """The speckle filter. A filter ignores the settings that it has no use for; null means the filter's own value."""
 
     method: str = Field("gamma_bilateral", description="The filter.")
-    window: int | None = Field(None, ge=3, le=51, description="Side of the window, in pixels; odd.")
+    window: OddSide | None = Field(None, ge=3, le=51, description="Side of the window, in pixels; odd.")
     iterations: int | None = Field(
         None, ge=1, le=200, description="Passes of an iterated bilateral, total-variation or diffusion filter."
     )
@@ -29,10 +29,3 @@ class DespeckleSettings(Section):
         None, ge=0.1, le=1000, description="gamma_bilateral divides the looks by this; more smooths more."
     )
     median: bool = Field(False, description="Follow gamma_bilateral with a 3 x 3 median.")
-
-    @field_validator("window")
-    @classmethod
-    def _odd(cls, window: int | None) -> int | None:
-        if window is not None and window % 2 == 0:
-            raise ValueError("a window's side must be odd")
-        return window

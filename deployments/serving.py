@@ -20,7 +20,7 @@ from prefect.settings import get_current_settings
 
 from floeline.config import SettingsError
 from floeline.tasks.log import LOGGER
-from floeline.tasks.runtime import registry, server
+from floeline.tasks.runtime import environment, server
 from floeline.tasks.store import key_of
 
 _FIRST_SCHEDULE = CronSchedule(cron="0 6 * * *", timezone="UTC")
@@ -41,7 +41,7 @@ def check(cron: str | None, timezone: str | None, name: str | None) -> None:
 
 def serve(parameters: Mapping[str, dict[str, Any]], name: str | None, cron: str | None, timezone: str | None) -> None:
     """`parameters` has each flow's, by the flow's name."""
-    lock = registry.lock(f"serve-{key_of(name)}")
+    lock = environment.lock(f"serve-{key_of(name)}")
     try:
         lock.acquire(blocking=False)
     except Timeout:

@@ -39,8 +39,7 @@ def process_scene(
 
 def process_scenes(scenes: Iterable[Location], request: Request) -> list[dict[str, Any]]:
     server.start()
-    if request.scheduler is not None:
-        cluster.check(request.scheduler, request.out, request.store.url)
+    cluster.check(request)
     _import_pipeline()
     from floeline.flows._scene import run_scene
 

@@ -12,13 +12,14 @@ from floeline.algorithms._arrays import Floats, Mask, Window
 from floeline.algorithms._resample import shrink
 from floeline.algorithms._tile import PATCH, patch_windows, patch_windows_on
 from floeline.algorithms.speckle._looks import pooled_looks
-from floeline.tasks import ingest, noise, radiometry
+from floeline.tasks import ingest
+from floeline.tasks.calibration import noise, radiometry
+from floeline.tasks.calibration.land import land_in
 from floeline.tasks.errors import InputError
 from floeline.tasks.job import Job
-from floeline.tasks.land import land_in
-from floeline.tasks.layers import SIGMA0
 from floeline.tasks.scene import BRIGHTEST_MEDIAN, Scene, Table
 from floeline.tasks.tiling import map_tiles, shrunk
+from floeline.tasks.variables import SIGMA0
 from floeline.tasks.writer import Writer
 
 VERSION = 1

@@ -12,8 +12,9 @@ from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
 from floeline.algorithms.naming._registry import Labels, Naming, namer
 from floeline.tasks.formats.sources import fingerprint
 from floeline.tasks.job import Job
-from floeline.tasks.layers import CONFIDENCE, Layers, code_counts
-from floeline.tasks.tiling import map_tiles
+from floeline.tasks.layers import Layers
+from floeline.tasks.tiling import code_counts, map_tiles
+from floeline.tasks.variables import CONFIDENCE
 from floeline.tasks.writer import Writer
 
 VERSION = 1

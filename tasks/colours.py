@@ -42,7 +42,7 @@ STAGE_COLOURS: dict[str, Colour] = {
 }
 """By stage of development, from thin to thick."""
 
-SURFACE_COLOURS: dict[Surface, Colour] = {
+SURFACE_COLOURS: dict[int, Colour] = {
     Surface.WATER: ICE_FREE,
     Surface.NEW_ICE: STAGE_COLOURS["new ice"],
     Surface.YOUNG_ICE: STAGE_COLOURS["young ice"],

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from floeline.config import SettingsError, load_settings
-from floeline.tasks import urls
+from floeline.tasks import output, urls
 from floeline.tasks.deliver import claim_folder
 from floeline.tasks.job import Job
 from floeline.tasks.request import Request
@@ -17,7 +17,6 @@ from floeline.tasks.summary import Summary
 
 Comparison = dict[str, Any]
 FORMAT_VERSION = 1
-FOLDER = "compare"
 _FILES = {"page": "compare.html", "comparison": "compare.json"}
 _MOST_RUNS = 24
 
@@ -58,23 +57,21 @@ def _choices(vary: Sequence[str]) -> list[list[str]]:
 
 def place(scene: str, requests: Mapping[str, Request]) -> tuple[str, dict[str, Request]]:
     """The comparison's folder, and the requests with a folder each in it. They keep the store that `run` would use."""
-    root = urls.join(next(iter(requests.values())).out, FOLDER)
+    root = urls.join(next(iter(requests.values())).out, output.COMPARISONS)
     folder = urls.join(root, claim_folder(root, scene))
     names = [re.sub(r"[^A-Za-z0-9_.=-]+", "_", label)[:60].rstrip(".") for label in requests]
     placed = {}
     for name, (label, request) in zip(names, requests.items(), strict=True):
         if [other.lower() for other in names].count(name.lower()) > 1:
             name += f"-{key_of(label)[:8]}"
-        compute = request.settings.compute.model_copy(update={"store": request.store.url})
-        settings = request.settings.model_copy(update={"compute": compute})
-        placed[label] = replace(request, out=urls.join(folder, name), settings=settings)
+        placed[label] = replace(request.computing(store=request.store.url), out=urls.join(folder, name))
     return folder, placed
 
 
 def deliver_comparison(folder: str, requests: Mapping[str, Request], summaries: Mapping[str, Summary]) -> Comparison:
     """Score the filters, and write the page and its JSON."""
-    from floeline.tasks.filter_scores import filter_scores
     from floeline.tasks.report.compare_page import render_comparison
+    from floeline.tasks.validation.filters import filter_scores
 
     jobs = {label: _job(requests[label], summary) for label, summary in summaries.items()}
     filtered = {job.done["despeckle"].url: job for job in jobs.values() if "despeckle" in job.done}

@@ -8,18 +8,12 @@ import threading
 from dataclasses import replace
 from datetime import datetime
 
-from floeline.tasks import urls
+from floeline.tasks import output, urls
 from floeline.tasks.job import Job
 from floeline.tasks.operations.ledger import Record, record_of, result_of, settings_key
-from floeline.tasks.request import STORE_FOLDER
 from floeline.tasks.store import key_of
 from floeline.tasks.summary import Summary
 
-SUMMARY = "summary.json"
-REPORT = "report.html"
-DAYS_FOLDER = "days"
-INDEX = "index.html"
-_RESERVED = (STORE_FOLDER, DAYS_FOLDER, INDEX, "compare")
 _CLAIMING = threading.Lock()
 
 
@@ -30,7 +24,7 @@ def claim_folder(out: str, scene: str) -> str:
     name = scene_name(scene)
     with _CLAIMING:
         owner = record_of(out, name)
-        if name.lower() in _RESERVED or (owner is not None and owner.scene != scene):
+        if name.lower() in output.RESERVED or (owner is not None and owner.scene != scene):
             name = f"{name}-{key_of(scene)[:8]}"
             owner = record_of(out, name)
         if owner is None:
@@ -46,14 +40,14 @@ def deliver(job: Job, summary: Summary, out: str) -> Summary:
     if earlier is not None and earlier.status:
         record.save(out)  # A folder that is half old and half new must not count as done.
     published = "publish" in job.done and summary["status"] == "ok"
-    names = _products(job, summary, folder) if published else {"summary": SUMMARY}
+    names = _products(job, summary, folder) if published else {"summary": output.SUMMARY}
     if published:
         # Products of an earlier run with other settings would pass for this run's.
         for stale in set(record.files) - set(names.values()):
             urls.remove(urls.join(folder, urls.basename(stale)))
         record = replace(record, files=list(names.values()))
     summary = summary | {"files": {role: urls.join(folder, name) for role, name in names.items()}}
-    urls.write_json(urls.join(folder, SUMMARY), summary)
+    urls.write_json(urls.join(folder, output.SUMMARY), summary)
     if published or summary["status"] != "ok":
         replace(record, settings=settings_key(job.settings), **result_of(summary)).save(out)
     return summary
@@ -66,10 +60,10 @@ def _products(job: Job, summary: Summary, folder: str) -> dict[str, str]:
     published = job.done["publish"]
     for name in published.attrs["files"].values():
         urls.write(urls.join(folder, name), published.attachment(name))
-    names = published.attrs["files"] | {"report": REPORT, "summary": SUMMARY}
+    names = published.attrs["files"] | {"report": output.REPORT, "summary": output.SUMMARY}
     time = summary["time"] and datetime.fromisoformat(summary["time"])
     if item := stac_item(job, summary["name"], time, names):
-        names["stac"] = "stac.json"
+        names["stac"] = output.STAC_ITEM
         urls.write_json(urls.join(folder, names["stac"]), item)
     urls.write(urls.join(folder, names["report"]), render(job, summary | {"files": names}).encode())
     return dict(names)

@@ -8,8 +8,8 @@ import xarray as xr
 from floeline.algorithms._arrays import Floats
 from floeline.algorithms.speckle._registry import FILTERS
 from floeline.tasks.job import Job
-from floeline.tasks.layers import SIGMA0
 from floeline.tasks.tiling import map_tiles
+from floeline.tasks.variables import SIGMA0
 from floeline.tasks.writer import Writer
 
 VERSION = 1

@@ -9,13 +9,20 @@ from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Geod, Transformer
 
 from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
+from floeline.tasks.lattice import Lattice
+
+Geometries = NDArray[np.object_]
+"""Of shapely."""
 
 LONLAT = "EPSG:4326"
+WGS84 = Geod(ellps="WGS84")
+NORTH, SOUTH = "EPSG:3413", "EPSG:3976"
+"""Polar stereographic."""
 POLAR_FROM_DEG = 55.0
 """Scenes whose middle is nearer the equator than this get UTM."""
 _LATTICE_NODES = 33
@@ -29,45 +36,8 @@ def transformer(source: str, target: str) -> Transformer:
 def metric_crs_at(longitude: float, latitude: float) -> str:
     """Polar stereographic for the hemisphere, or the UTM zone at low latitudes."""
     if abs(latitude) >= POLAR_FROM_DEG:
-        return "EPSG:3413" if latitude > 0 else "EPSG:3976"
+        return NORTH if latitude > 0 else SOUTH
     return f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6)}"
-
-
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """Map coordinates at the crossings of some rows and columns: bilinear between them, linear beyond."""
-
-    rows: Doubles
-    columns: Doubles
-    xy: Doubles
-    """(row, column, 2)"""
-
-    def __call__(self, rows: Doubles, columns: Doubles) -> tuple[Doubles, Doubles]:
-        i = np.clip(np.searchsorted(self.rows, rows) - 1, 0, len(self.rows) - 2)
-        j = np.clip(np.searchsorted(self.columns, columns) - 1, 0, len(self.columns) - 2)
-        down = ((rows - self.rows[i]) / (self.rows[i + 1] - self.rows[i]))[..., None]
-        across = ((columns - self.columns[j]) / (self.columns[j + 1] - self.columns[j]))[..., None]
-        upper = self.xy[i, j] * (1 - across) + self.xy[i, j + 1] * across
-        lower = self.xy[i + 1, j] * (1 - across) + self.xy[i + 1, j + 1] * across
-        xy = upper * (1 - down) + lower * down
-        return xy[..., 0], xy[..., 1]
-
-    def invert(self, x: Doubles, y: Doubles) -> tuple[Doubles, Doubles]:
-        """Start from the best affine fit and correct it; a swath bends so little that a few rounds settle."""
-        nodes = np.stack(np.meshgrid(self.rows, self.columns, indexing="ij"), -1).reshape(-1, 2)
-        middle = self.xy.reshape(-1, 2).mean(0)
-        slope = np.linalg.lstsq(self.xy.reshape(-1, 2) - middle, nodes - nodes.mean(0), rcond=None)[0]
-        target = np.stack([x, y], -1)
-        pixel = (target - middle) @ slope + nodes.mean(0)
-        span = nodes.max(0) - nodes.min(0)
-        for _ in range(20):
-            # Far from the scene the extrapolation folds over, so there the affine fit stands.
-            near = (np.abs(pixel - nodes.mean(0)) < 1.5 * span).all(-1, keepdims=True)
-            step = np.where(near, (target - np.stack(self(pixel[..., 0], pixel[..., 1]), -1)) @ slope, 0)
-            pixel = pixel + step
-            if not step.size or np.abs(step).max() < 1e-3:
-                break
-        return pixel[..., 0], pixel[..., 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,12 +118,22 @@ class Grid:
         determinant = a * e - b * d
         return (a * (y - f) - d * (x - c)) / determinant, (e * (x - c) - b * (y - f)) / determinant
 
+    def place(self, geometries: Geometries, crs: str | None = None) -> Geometries:
+        """`to_map` for shapes whose x is the column and y the row."""
+        return shapely.transform(geometries, lambda xy: np.stack(self.to_map(xy[:, 1], xy[:, 0], crs), -1))
+
+    @cached_property
+    def middle(self) -> tuple[float, float]:
+        """Longitude and latitude."""
+        longitude, latitude = self.to_map(self.shape[0] / 2, self.shape[1] / 2, LONLAT)
+        return float(longitude), float(latitude)
+
     @cached_property
     def metric_crs(self) -> str:
         """The projection in which to measure, clip and, for control points, publish."""
         if self.lattice is not None:
             return self._crs
-        return metric_crs_at(*map(float, self.to_map(self.shape[0] / 2, self.shape[1] / 2, LONLAT)))
+        return metric_crs_at(*self.middle)
 
     @cached_property
     def spacing_m(self) -> float | None:
@@ -162,7 +142,7 @@ class Grid:
             return self.stated_spacing_m
         rows, columns = self.shape[0] / 2 + np.array([0, 1, 0]), self.shape[1] / 2 + np.array([0, 0, 1])
         lon, lat = self.to_map(rows, columns, LONLAT)
-        return float(max(Geod(ellps="WGS84").inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])[2]))
+        return float(max(WGS84.inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])[2]))
 
     def outline(self, crs: str | None = None) -> shapely.Polygon:
         """The scene's edge, in `crs` or else in the grid's own."""

@@ -7,14 +7,11 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._arrays import Codes, Doubles, Window
+from floeline.algorithms._arrays import Codes, Window
 from floeline.algorithms._resample import shrink_floor
 from floeline.algorithms._tile import Sample, Tile, overview_step
 from floeline.tasks.job import Job
 from floeline.tasks.tiling import map_tiles, panels, shrunk
-
-SIGMA0 = {"standard_name": "surface_backwards_scattering_coefficient_of_radar_wave", "units": "1"}
-CONFIDENCE = {"long_name": "confidence", "units": "percent", "comment": "255 where masked"}
 
 _SOURCES = {
     "filtered": ("despeckle", "sigma0"),
@@ -99,13 +96,3 @@ def _starts_in(window: Window, panel: Window) -> bool:
 def sample_windows(job: Job) -> list[Window]:
     bounds = job.done["calibrate"].attrs["sample_windows"]
     return [(slice(top, bottom), slice(left, right)) for top, bottom, left, right in bounds]
-
-
-def code_counts(codes: da.Array, weights: da.Array | None = None) -> da.Array:
-    """For each of the 256 codes, its number of pixels or the sum of their weights."""
-
-    def count(part: Codes, weight: NDArray[Any] | None = None) -> Doubles:
-        return np.bincount(part.ravel(), None if weight is None else weight.ravel(), 256).astype(float)[None, None]
-
-    arrays = [array[..., None] for array in (codes, weights) if array is not None]
-    return da.map_blocks(count, *arrays, chunks=(1, 1, 256), meta=np.empty((0, 0, 0))).sum((0, 1))

@@ -10,12 +10,12 @@ import xarray as xr
 
 from floeline.algorithms._arrays import Codes
 from floeline.algorithms._surface import TITLES, Surface
-from floeline.tasks import colours, features, report
+from floeline.tasks import colours, features, output, report
 from floeline.tasks.grid import Grid
 from floeline.tasks.job import Job
 from floeline.tasks.products.concentration import gridded_concentration
-from floeline.tasks.products.rasters import Raster, write_cogs, write_layers
-from floeline.tasks.products.vectors import write_geopackage
+from floeline.tasks.products.geopackages import write_geopackage
+from floeline.tasks.products.geotiffs import Raster, write_cogs, write_layers
 from floeline.tasks.writer import Writer
 
 VERSION = 1
@@ -63,13 +63,12 @@ def write_products(job: Job, writer: Writer) -> None:
 
 
 def _write_maps(job: Job, classified: xr.Dataset, folder: Path) -> list[Path]:
-    palette = {int(code): colour for code, colour in colours.SURFACE_COLOURS.items()}
     legend = {
         "flag_values": " ".join(str(int(code)) for code in TITLES),
         "flag_meanings": " ".join(title.replace(" ", "_") for title in TITLES.values()),
     }
     rasters = [
-        Raster(folder / "surface.tif", "surface", colours=palette, tags=legend),
+        Raster(folder / output.SURFACE, "surface", colours=colours.SURFACE_COLOURS, tags=legend),
         Raster(folder / "confidence.tif", "confidence in the surface", "%"),
     ]
     layers = [classified[raster.path.stem].variable for raster in rasters]

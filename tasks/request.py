@@ -1,15 +1,15 @@
 """What a user asks for one scene, checked and made absolute."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from floeline.config import Settings
-from floeline.tasks import checks, urls
+from floeline.tasks import checks, output, urls
 from floeline.tasks.job import Job
 from floeline.tasks.store import Store
 
 Location = str | os.PathLike[str]
-STORE_FOLDER = "store"
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,12 @@ class Request:
 
     @property
     def store(self) -> Store:
-        return Store(urls.absolute(self.settings.compute.store or urls.join(self.out, STORE_FOLDER)))
+        return Store(urls.absolute(self.settings.compute.store or urls.join(self.out, output.STORE)))
+
+    def computing(self, **values: Any) -> "Request":
+        """With some compute settings changed."""
+        compute = self.settings.compute.model_copy(update=values)
+        return replace(self, settings=self.settings.model_copy(update={"compute": compute}))
 
     def job(self, scene: Location) -> Job:
         return Job(urls.absolute(scene), self.settings, self.store, self.chart, self.guide_chart, self.reference)

@@ -41,6 +41,10 @@ class Table:
         lines = sorted(rows)
         return cls(np.array(lines), np.array([rows[line] for line in lines], np.float32))
 
+    @classmethod
+    def for_every_line(cls, values: ArrayLike) -> "Table":
+        return cls(np.zeros(1), np.asarray(values, np.float32)[None])
+
     def at(self, lines: ArrayLike, columns: slice = slice(None)) -> Floats:
         position = np.interp(np.asarray(lines, float), self.lines, np.arange(len(self.lines)))
         above = position.astype(np.intp)

@@ -11,7 +11,9 @@ from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Tile
 from floeline.algorithms.segmentation._registry import Model, segmenter
 from floeline.tasks.job import Job
-from floeline.tasks.layers import CONFIDENCE, Layers, code_counts
+from floeline.tasks.layers import Layers
+from floeline.tasks.tiling import code_counts
+from floeline.tasks.variables import CONFIDENCE
 from floeline.tasks.writer import Writer
 
 VERSION = 1

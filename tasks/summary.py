@@ -25,7 +25,7 @@ def summarise(job: Job, name: str, outcomes: Mapping[str, Outcome], error: str |
     warnings = [warning for stage in attrs.values() for warning in stage["warnings"]]
     validation = attrs.get("validate", {}).get("validation")
     if validation is not None or classify.get("guided"):
-        from floeline.tasks.validation.dates import chart_age
+        from floeline.tasks.validation.chart_age import chart_age
 
         age, late = chart_age(job, time)
         validation, warnings = validation and validation | age, warnings + late

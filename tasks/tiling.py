@@ -1,4 +1,4 @@
-"""The one way in which a function on arrays is run over a scene in chunks."""
+"""Running functions on arrays over a scene in Dask chunks."""
 
 from collections.abc import Callable, Sequence
 from math import ceil
@@ -10,9 +10,10 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from floeline.algorithms._arrays import Window
+from floeline.algorithms._arrays import Codes, Doubles, Window
 from floeline.algorithms._resample import shrink
 from floeline.config._compute import ComputeSettings
+from floeline.tasks.windows import windows_of
 
 _PANEL_SIDE = 6144
 
@@ -25,17 +26,12 @@ def compute(settings: ComputeSettings, *lazy: Any) -> tuple[Any, ...]:
     return tuple(dask.compute(*lazy, scheduler="threads", num_workers=settings.threads))
 
 
-def panels(shape: Sequence[int], unit: int) -> list[Window]:
+def panels(shape: tuple[int, int], unit: int) -> list[Window]:
     """Even parts of a scene, with sides that are multiples of `unit`, to be computed one after another.
 
     Dask keeps a chunk until all its neighbours are done, and in one graph that would grow with the scene's width.
     """
-
-    def spans(size: int) -> list[slice]:
-        side = ceil(size / ceil(size / _PANEL_SIDE) / unit) * unit
-        return [slice(start, min(start + side, size)) for start in range(0, size, side)]
-
-    return [(rows, columns) for rows in spans(shape[-2]) for columns in spans(shape[-1])]
+    return windows_of(shape, tuple(ceil(size / ceil(size / _PANEL_SIDE) / unit) * unit for size in shape))
 
 
 def map_tiles(
@@ -101,3 +97,25 @@ def _at_least(sizes: Sequence[int], least: int) -> tuple[int, ...]:
     if len(merged) > 1 and merged[-1] < least:
         merged[-2:] = [sum(merged[-2:])]
     return tuple(merged)
+
+
+def by_window(
+    function: Callable[[slice, slice], NDArray[Any]], shape: tuple[int, int], sides: tuple[int, int], dtype: DTypeLike
+) -> da.Array:
+    """A lazy layer, each of whose windows is `function(rows, columns)`."""
+
+    def window(block_info: dict[Any, Any]) -> NDArray[Any]:
+        return function(*(slice(int(start), int(stop)) for start, stop in block_info[None]["array-location"]))
+
+    chunks = da.core.normalize_chunks(sides, shape)
+    return da.map_blocks(window, chunks=chunks, dtype=dtype, meta=np.empty((0, 0), dtype), name=f"window-{uuid4().hex}")
+
+
+def code_counts(codes: da.Array, weights: da.Array | None = None) -> da.Array:
+    """For each of the 256 codes, its number of pixels or the sum of their weights."""
+
+    def count(part: Codes, weight: NDArray[Any] | None = None) -> Doubles:
+        return np.bincount(part.ravel(), None if weight is None else weight.ravel(), 256).astype(float)[None, None]
+
+    arrays = [array[..., None] for array in (codes, weights) if array is not None]
+    return da.map_blocks(count, *arrays, chunks=(1, 1, 256), meta=np.empty((0, 0, 0))).sum((0, 1))

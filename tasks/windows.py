@@ -1,13 +1,9 @@
-"""Work on windows that the scene's shape alone decides, so that Dask's chunks cannot change a result."""
+"""Windows that the scene's shape alone decides, so that Dask's chunks cannot change a result."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any
 
 from floeline.algorithms._arrays import Window
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 Layer = Any
 """Anything (y, x) that has a dtype and gives an array when sliced: NumPy, zarr, or xarray without Dask."""
 
@@ -28,11 +24,3 @@ def widened(window: Window, halo: int, shape: tuple[int, ...]) -> Window:
         slice(max(0, rows.start - halo), min(shape[0], rows.stop + halo)),
         slice(max(0, columns.start - halo), min(shape[1], columns.stop + halo)),
     )
-
-
-def map_threads(function: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
-    """The results in the items' order. After a failure, items that have not started are dropped."""
-    if threads == 1 or len(items) < 2:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))

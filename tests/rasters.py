@@ -6,6 +6,7 @@ import numpy as np
 import rasterio
 
 from floeline.config import load_settings
+from floeline.tasks.calibration.radiometry import calibrated
 from floeline.tasks.job import Job
 from floeline.tasks.store import Store
 
@@ -33,3 +34,8 @@ def write_tiff(path, pixels, transform=OPEN_OCEAN, crs="EPSG:3413", names=None, 
 def job_for(scene, store, *overrides, preset="gbfk", **inputs):
     inputs = {role: str(path) for role, path in inputs.items()}
     return Job(str(scene), load_settings(preset, overrides=overrides), Store(str(store)), **inputs)
+
+
+def sigma0(scene, thermal_noise=True):
+    """Of a whole scene at once."""
+    return calibrated(scene, scene.read_lines(0, scene.grid.shape[0]), (0, 0), thermal_noise)

@@ -9,14 +9,14 @@ from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
 Counts = NDArray[np.uint32]
 """(..., kind) pixels of each kind: the surface codes from water to ice of unknown type, then land, then no data."""
 
-LAND, NO_DATA, KINDS = 6, 7, 8
+LAND_KIND, NO_DATA_KIND, KINDS = 6, 7, 8
 EDGE_PERCENT = 15
 LEAST_SEA_SHARE = 0.25
 """Of a cell's pixels, for it to have a concentration."""
 _LEAST_EDGE_CELLS = 20
 
-_KIND = np.full(256, NO_DATA, np.uint8)
-_KIND[list(OPEN_SEA)], _KIND[list(ICE)], _KIND[Surface.LAND] = Surface.WATER, ICE, LAND
+_KIND = np.full(256, NO_DATA_KIND, np.uint8)
+_KIND[list(OPEN_SEA)], _KIND[list(ICE)], _KIND[Surface.LAND] = Surface.WATER, ICE, LAND_KIND
 
 
 def count_kinds(surface: Codes, cell: Indices, cells: int) -> Counts:
@@ -34,9 +34,9 @@ def count_blocks(surface: Codes, block: tuple[int, int]) -> Counts:
 
 def concentration(counts: Counts) -> Codes:
     """Ice in percent of each cell's sea pixels, or the surface code of land or of no data."""
-    sea = counts[..., :LAND].sum(-1)
+    sea = counts[..., :LAND_KIND].sum(-1)
     percent = np.rint(100 * (sea - counts[..., Surface.WATER]) / np.maximum(sea, 1))
-    other = np.where(counts[..., LAND] > counts[..., NO_DATA], Surface.LAND, Surface.NO_DATA)
+    other = np.where(counts[..., LAND_KIND] > counts[..., NO_DATA_KIND], Surface.LAND, Surface.NO_DATA)
     return np.where((sea > 0) & (sea >= LEAST_SEA_SHARE * counts.sum(-1)), percent, other).astype(np.uint8)
 
 

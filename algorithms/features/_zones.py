@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import ICE, Surface
-from floeline.algorithms.features._concentration import LAND, Counts, concentration
+from floeline.algorithms.features._concentration import LAND_KIND, Counts, concentration
 
 FIELDS = ("POLY_TYPE", "CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC", "CN", "CD")
 UNUSED, UNKNOWN = "-9", "99"
@@ -76,7 +76,7 @@ def sharpened(bands: Codes, percent: Codes) -> Codes:
 def sigrid_codes(pixels: Doubles) -> dict[str, str]:
     """The attributes of a polygon of sea, from its pixels of each surface code up to ice of unknown type."""
     codes = dict.fromkeys(FIELDS, UNUSED)
-    tenths = 10 * np.array([pixels[kind] for kind in STAGES]) / pixels[:LAND].sum()
+    tenths = 10 * np.array([pixels[kind] for kind in STAGES]) / pixels[:LAND_KIND].sum()
     if tenths.sum() < 10 * _ICE_FREE:
         return codes | {"POLY_TYPE": "W", "CT": "00"}
     stages = list(STAGES.values())

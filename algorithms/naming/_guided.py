@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from floeline.algorithms._arrays import Codes, Doubles, Indices
-from floeline.algorithms._surface import MASKED, Surface
+from floeline.algorithms._surface import MASKED, WATER_AND_ICE, Surface
 from floeline.algorithms.naming._registry import Guide
 
-CODES = Surface.UNKNOWN_ICE + 1
+CODES = len(WATER_AND_ICE)
 LEAST_ERROR = 0.05
 """Egg codes come in tenths, so no chart fits more closely than this share of a polygon."""
 
@@ -19,8 +19,6 @@ class Verdict(NamedTuple):
     """(class, code) nats of misfit to the chart if the class took that code and the others kept their best."""
     error: float
     """The root mean square misfit of the polygons' shares under the best names."""
-    cover: float
-    """The share of the scene's sea that the chart covers."""
 
 
 class _Polygons(NamedTuple):
@@ -42,8 +40,7 @@ class _Polygons(NamedTuple):
 
 def explain(guide: Guide, segment: Codes, prior: Doubles) -> Verdict | None:
     """Search the namings, starting from the (class, code) `prior` costs; None if the chart misses the scene."""
-    classes, sea = len(prior), segment != MASKED
-    charted = sea & (guide.polygon >= 0)
+    classes, charted = len(prior), (segment != MASKED) & (guide.polygon >= 0)
     if not charted.any():
         return None
     index = guide.polygon[charted].astype(np.intp) * classes + segment[charted]
@@ -55,25 +52,25 @@ def explain(guide: Guide, segment: Codes, prior: Doubles) -> Verdict | None:
     polygons = _Polygons(counts[inside] / area[:, None], weight, guide.concentration[inside], guide.shares[inside])
 
     names, error = prior.argmin(1), LEAST_ERROR
+    soft = _soft_start(polygons, prior)
     for _ in range(2):
-        starts = [names, *_soft_starts(polygons, prior)]
-        found = [_descend(polygons, prior, start, error) for start in starts]
+        found = [_descend(polygons, prior, start, error) for start in (names, soft)]
         names = min(found, key=lambda pair: pair[0])[1]
         error = max(LEAST_ERROR, np.sqrt(polygons.misfit(names) / (2 * weight.sum())))
     cost = np.empty((classes, CODES))
     for label, code in np.ndindex(cost.shape):
         cost[label, code] = polygons.misfit(np.where(np.arange(classes) == label, code, names)) / (2 * error**2)
-    return Verdict(cost - cost.min(1, keepdims=True), float(error), float(charted.sum() / sea.sum()))
+    return Verdict(cost - cost.min(1, keepdims=True), float(error))
 
 
-def _soft_starts(polygons: _Polygons, prior: Doubles) -> list[Indices]:
+def _soft_start(polygons: _Polygons, prior: Doubles) -> Indices:
     """Let each class be a blend of codes, which is a convex problem, and round the answer."""
     blend = np.full(prior.shape, 1 / CODES)
     for _ in range(200):
         surprise = polygons.weight[:, None] * polygons.shares / (polygons.classes @ blend + 1e-9)
         blend = blend * (polygons.classes.T @ surprise) + 1e-12
         blend /= blend.sum(1, keepdims=True)
-    return [blend.argmax(1)]
+    return blend.argmax(1)
 
 
 def _descend(polygons: _Polygons, prior: Doubles, names: Indices, error: float) -> tuple[float, Indices]:

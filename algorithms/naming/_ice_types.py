@@ -3,7 +3,7 @@
 import numpy as np
 
 from floeline.algorithms._arrays import Doubles
-from floeline.algorithms._surface import Surface
+from floeline.algorithms._surface import WATER_AND_ICE, Surface
 from floeline.algorithms.naming._survey import Survey
 
 # Co-pol and cross-pol dB at 35 degrees, then their deviations. Deformed first-year ice and brash are as bright as
@@ -21,7 +21,7 @@ FARTHEST_DEVIATIONS = 3.0
 
 def type_chances(survey: Survey) -> Doubles:
     """(class, surface code from 0 to 5) the chance of each type, given that the class is ice."""
-    chances = np.zeros((len(survey.share), Surface.UNKNOWN_ICE + 1))
+    chances = np.zeros((len(survey.share), len(WATER_AND_ICE)))
     if survey.calibrated and survey.angular and survey.co is not None and survey.cross is not None:
         level = survey.level_db[:, [survey.co, survey.cross]] - np.outer(survey.position, SLOPES)
         for code, signature in SIGNATURES.items():

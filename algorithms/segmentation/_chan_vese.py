@@ -24,7 +24,7 @@ from floeline.algorithms.segmentation._histogram import (
     natural_domain,
     sorted_values,
 )
-from floeline.algorithms.segmentation._mosaic import blurred, first_labels, mosaic
+from floeline.algorithms.segmentation._spatial import blurred, first_labels, joined_patches
 
 NEEDS: tuple[str, ...] = ()
 BLUR_SIGMA = 1.5
@@ -66,7 +66,7 @@ def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", smoothness
     check_classes(classes)
     check_range("smoothness", smoothness, 0, 100)
     scale = Scale.spanning(sorted_values(sample), natural_domain(sample, domain))
-    grey = scale.grey(mosaic(sample))
+    grey = scale.grey(joined_patches(sample))
     valid = ~np.isnan(grey)
     values = grey[valid]
     labels, count = first_labels(grey, scale, classes)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from floeline.algorithms._arrays import Codes, Floats
-from floeline.algorithms._backscatter import DISPLAY_BLACK_DB
+from floeline.algorithms._backscatter import DISPLAY_BLACK_DB, MEDIAN_STEP
 from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile
@@ -38,7 +38,6 @@ _USUAL_SPACING_M = 50.0
 # A picture's sea is taken to be among its brighter parts.
 _PICTURE_SEA_QUANTILE = 0.9
 _LEAST_PICTURE_GAIN = 0.4
-_MEDIAN_STEP_PER_DEVIATION = 0.954
 
 
 @dataclass(frozen=True)
@@ -115,4 +114,4 @@ def _clutter_db(depths: Sequence[Floats], lag: int) -> float:
     planes = [plane for depth in depths for plane in (depth, depth.T)]
     steps = np.concatenate([np.abs(plane[lag::2, ::2] - plane[:-lag:2, ::2]).ravel() for plane in planes])
     steps = steps[np.isfinite(steps)]
-    return float(np.median(steps)) / _MEDIAN_STEP_PER_DEVIATION if len(steps) else 0.0
+    return float(np.median(steps)) / MEDIAN_STEP if len(steps) else 0.0

@@ -15,8 +15,8 @@ from floeline.algorithms.segmentation._filaments import WEAKEST, Evidence, Sites
 from floeline.algorithms.segmentation._gibbs import Step, gumbel_table, schedule, sweep
 from floeline.algorithms.segmentation._histogram import Domain, Scale, sorted_values, stride_for
 from floeline.algorithms.segmentation._likelihood import Energy
-from floeline.algorithms.segmentation._mosaic import mosaic
 from floeline.algorithms.segmentation._ridges import crest_curvature
+from floeline.algorithms.segmentation._spatial import joined_patches
 
 NEEDS: tuple[str, ...] = ()
 EM_ROUNDS = 6
@@ -78,7 +78,7 @@ def fit(
     gamma = field.likelihood.gamma_offset is not None
     scale = Scale.spanning(sorted_values(sample), "db") if gamma else field.scale
 
-    intensity = mosaic(sample)
+    intensity = joined_patches(sample)
     curvature = crest_curvature(scale.grey(intensity))
     crests = Sites.above(curvature, 0, (0, 0))
     some = slice(None, None, stride_for(max(len(crests.rows), 1), EM_SITES))

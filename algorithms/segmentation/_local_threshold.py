@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from floeline.algorithms._arrays import Codes, Doubles, Floats, Mask
+from floeline.algorithms._resample import enlarged
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_classes, check_range
@@ -41,17 +42,9 @@ class Surfaces:
         grey = self.scale.grey(tile.filtered[0])
         labels = np.zeros(grey.shape, np.uint8)
         for nodes in self.thresholds:
-            across = self._spread(nodes.T, tile.origin[1], grey.shape[1])
-            labels += grey > self._spread(np.ascontiguousarray(across.T), tile.origin[0], grey.shape[0])
+            labels += grey > enlarged(nodes, self.cell, tile.origin, grey.shape)
         labels[np.isnan(grey)] = MASKED
         return {"segment": labels}
-
-    def _spread(self, nodes: Floats, start: int, size: int) -> Floats:
-        """Interpolate along the first axis."""
-        place = np.clip((np.arange(start, start + size) + 0.5) / self.cell - 0.5, 0, len(nodes) - 1)
-        before = place.astype(np.intp)
-        slope = np.diff(nodes, axis=0, append=nodes[-1:])
-        return nodes[before] + slope[before] * (place - before).astype(np.float32)[:, None]
 
 
 def window_threshold(window: Floats) -> float:

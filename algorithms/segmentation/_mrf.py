@@ -19,8 +19,9 @@ from floeline.algorithms.segmentation._histogram import (
     valid_patches,
 )
 from floeline.algorithms.segmentation._likelihood import Energy, Likelihood, best_family, gamma_offset
-from floeline.algorithms.segmentation._mosaic import START_SIGMA, blurred, first_labels, mosaic, side_by_side
+from floeline.algorithms.segmentation._spatial import START_SIGMA, blurred, first_labels, joined_patches, side_by_side
 from floeline.algorithms.segmentation._texture_space import Features, TextureScale, nearest_labels, texture_centres
+from floeline.algorithms.texture import FEATURES
 
 Weight = Literal["variable", "constant"]
 
@@ -30,7 +31,6 @@ HALO = 32
 """A label could sway others further off than this, but all but never does."""
 SWEEPS = 40
 FIT_SWEEPS = 16
-TEXTURE_FEATURES = 12
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def _learn(features: Floats, labels: Codes, likelihood: Likelihood, steps: Seque
 def _fit_intensity(
     sample: Sample, classes: int, steps: Sequence[Step], energy: Energy, domain: Domain
 ) -> tuple[Scale, Likelihood]:
-    intensity, values = mosaic(sample), sorted_values(sample)
+    intensity, values = joined_patches(sample), sorted_values(sample)
     noise_floor = float(np.mean([patch.noise_floor[0].mean() for patch in valid_patches(sample)]))
     # Decibels keep every class in view, whichever domain turns out to suit them.
     scale = Scale.spanning(values, "db" if values[len(values) // 20] > 0 else "intensity")
@@ -148,7 +148,7 @@ def fit(
         check_choice(name, value, get_args(kind))
     if energy == "gamma" and (features == "texture" or domain not in ("auto", "intensity")):
         raise ValueError("the gamma energy is for linear intensity; use energy=gaussian with texture or another domain")
-    count = TEXTURE_FEATURES if features == "texture" else 1
+    count = len(FEATURES) if features == "texture" else 1
     steps, short = (schedule(n, seed, smoothness, count, weight == "variable") for n in (sweeps, FIT_SWEEPS))
     if features == "texture":
         return Field(*_fit_texture(sample, classes, short, seed, texture_window), steps)

@@ -33,7 +33,7 @@ class Regions:
 
 
 @dataclass(frozen=True)
-class Features:
+class FeatureSpace:
     """The bands in dB with the noise floor added back, then the main components of any texture layers."""
 
     axis: RangeAxis
@@ -66,7 +66,7 @@ class Features:
         return variance.mean(0) > MIXED_DEVIATIONS**2
 
 
-def fit_features(sample: Sample, patches: list[Tile]) -> Features:
+def fit_features(sample: Sample, patches: list[Tile]) -> FeatureSpace:
     least = least_power(sample)
     steps = [np.zeros((len(least), 1), np.float32)]
     for patch in patches:
@@ -74,7 +74,7 @@ def fit_features(sample: Sample, patches: list[Tile]) -> Features:
         step = (rows[..., 3:] - rows[..., :-3]).reshape(len(least), -1)
         steps.append(np.abs(step[:, np.isfinite(step).all(0)]))
     noise_db = deviation_db(np.concatenate(steps, 1))
-    return Features(range_axis(sample), least, noise_db, _texture_weights(patches))
+    return FeatureSpace(range_axis(sample), least, noise_db, _texture_weights(patches))
 
 
 def _texture_weights(patches: list[Tile]) -> Floats | None:

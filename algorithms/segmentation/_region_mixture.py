@@ -60,12 +60,12 @@ class Mixture:
         total = signal + points.floor
         return np.log(total) / NEPERS_PER_DB, signal / total
 
-    def costs(self, points: Points, blur: Doubles | None = None) -> Floats:
-        """(class, point) minus log-likelihoods, with `blur` more variance in each feature."""
-        return self.costs_of(points.values - self.expected(points)[0], blur)
+    def costs(self, points: Points) -> Floats:
+        """(class, point) minus log-likelihoods."""
+        return self.costs_of(points.values - self.expected(points)[0])
 
-    def costs_of(self, residuals: Floats, blur: Doubles | None = None) -> Floats:
-        root = np.linalg.cholesky(self.covariance if blur is None else self.covariance + np.diag(blur))
+    def costs_of(self, residuals: Floats) -> Floats:
+        root = np.linalg.cholesky(self.covariance)
         whitening = (np.linalg.inv(root) * np.sqrt(0.5)).astype(np.float32)
         costs = np.empty(residuals.shape[::2], np.float32)
         costs[:] = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(1)[:, None]

@@ -10,7 +10,7 @@ from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms._backscatter import NEPERS_PER_DB, is_cross_polarised
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import PATCH, Sample, Tile
-from floeline.algorithms.segmentation._region_features import Features, fit_features
+from floeline.algorithms.segmentation._region_features import FeatureSpace, fit_features
 from floeline.algorithms.segmentation._region_graph import label_regions
 from floeline.algorithms.segmentation._region_mixture import Mixture, Points, Trends, fit_mixture
 from floeline.algorithms.segmentation._regions import boundaries, paint
@@ -27,7 +27,7 @@ LEAST_CONTRAST_DB = 0.15
 
 @dataclass(frozen=True)
 class RegionModel:
-    features: Features
+    features: FeatureSpace
     mixture: Mixture
     usual_area: float
     edge_scales: tuple[float, ...]

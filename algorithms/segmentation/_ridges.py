@@ -6,7 +6,7 @@ import numpy as np
 
 from floeline.algorithms._arrays import Floats
 from floeline.algorithms._fastmath import f32, kernel
-from floeline.algorithms.segmentation._mosaic import blurred
+from floeline.algorithms.segmentation._spatial import blurred
 
 ACROSS_VARIANCE = 3.0
 ALONG_VARIANCE = 12.0

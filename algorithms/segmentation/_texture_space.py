@@ -12,7 +12,7 @@ from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Tile
 from floeline.algorithms.segmentation._histogram import stride_for
-from floeline.algorithms.segmentation._mosaic import blurred
+from floeline.algorithms.segmentation._spatial import blurred
 
 Features = Literal["intensity", "texture"]
 

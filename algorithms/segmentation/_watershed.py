@@ -23,7 +23,6 @@ from floeline.algorithms.segmentation._histogram import (
     natural_domain,
     sorted_values,
 )
-from floeline.algorithms.segmentation._mosaic import blurred, mosaic
 from floeline.algorithms.segmentation._otsu import class_means
 from floeline.algorithms.segmentation._regions import (
     Boundaries,
@@ -34,6 +33,7 @@ from floeline.algorithms.segmentation._regions import (
     region_means,
     watershed,
 )
+from floeline.algorithms.segmentation._spatial import blurred, joined_patches
 
 NEEDS: tuple[str, ...] = ()
 GRADIENT_SIGMA = 0.5
@@ -120,7 +120,7 @@ def fit(sample: Sample, *, classes: int = 2, domain: Domain = "auto", merge_leve
     check_range("merge_level", merge_level, 0, 100)
     # Speckle is as strong in dark regions as in bright ones only in decibels, and one limit has to serve both.
     scale = Scale.spanning(sorted_values(sample), natural_domain(sample, "db" if domain == "auto" else domain))
-    grey = scale.grey(mosaic(sample))
+    grey = scale.grey(joined_patches(sample))
     regions = Regions.basins(grey)
     # Most boundaries are made by noise, so their median measures it; but not if the image is mostly level ground.
     steps = np.abs(np.diff(grey, axis=1))

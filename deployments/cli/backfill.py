@@ -48,8 +48,7 @@ def backfill(
         return
     request = Request.checked(out, settings, scheduler=scheduler)
     server.start()
-    if scheduler is not None:
-        cluster.check(scheduler, request.out, request.store.url)
+    cluster.check(request)
     from floeline.flows._backfill import backfill_flow
     from floeline.flows._batches import result_of
     from floeline.flows._scene import as_parameters

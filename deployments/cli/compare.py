@@ -34,8 +34,7 @@ def compare(
     # A wrong call ends here, before a server is started.
     request, *_ = requests_for(out, presets or (), vary or (), config, overrides or (), **inputs).values()
     server.start()
-    if scheduler is not None:
-        cluster.check(scheduler, request.out, request.store.url)
+    cluster.check(request)
     from floeline.flows._compare import compare_flow
 
     with server.session():

@@ -62,9 +62,7 @@ def serve(
     from floeline.flows._scene import as_parameters
 
     if settings.compute.store:  # A run may be started from any folder.
-        settings = settings.model_copy(
-            update={"compute": settings.compute.model_copy(update={"store": request.store.url})}
-        )
+        settings = request.computing(store=request.store.url).settings
     scene = {"out": request.out, "scheduler": scheduler} | as_parameters(settings)
     backfill = scene | {"charts": charts, "limit": limit}
     daily = backfill | {"inbox": inbox, "settle": settle}

@@ -15,8 +15,10 @@ from floeline.algorithms.features._concentration import (
     edge_field,
 )
 from floeline.tasks.features.ground import Ground
-from floeline.tasks.features.layers import Features, Geometries
-from floeline.tasks.windows import SIDE, Layer, map_threads, windows_of
+from floeline.tasks.features.stored import Features
+from floeline.tasks.grid import Geometries
+from floeline.tasks.threads import map_threads
+from floeline.tasks.windows import SIDE, Layer, windows_of
 
 CELL_M = 1000.0
 CELL_PIXELS = 10

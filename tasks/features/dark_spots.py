@@ -1,30 +1,29 @@
 """Each dark spot as a polygon with its measures. Pixels that touch, if only at a corner, are one spot."""
 
-import threading
 from typing import Any
 
 import numpy as np
 import shapely
+from rasterio import Affine, features
 
 from floeline.algorithms._arrays import Doubles, Indices, Window
 from floeline.algorithms._surface import Surface
 from floeline.algorithms.features._spots import SUMS, SURROUND_PIXELS, spot_measures, spot_sums
+from floeline.tasks import gdal
 from floeline.tasks.features.ground import Ground
-from floeline.tasks.features.layers import Features, Geometries
-from floeline.tasks.windows import Layer, map_threads, widened, windows_of
+from floeline.tasks.features.stored import Features
+from floeline.tasks.grid import Geometries
+from floeline.tasks.threads import map_threads
+from floeline.tasks.windows import Layer, widened, windows_of
 
 _LEVEL = 0.5 - 2**-10
 """Just under a half, so that the outline passes round two pixels that meet at a corner, not between them."""
 _STEP_PIXELS = 0.6
 """Wiggles up to this size are the pixels' and not the spot's, so they do not count towards its perimeter."""
-_RASTERISING = threading.Lock()
-"""rasterio hides a warning of its own with `catch_warnings`, which is not thread-safe."""
 
 
 def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> Features:
     """The spots, largest first. `sigma0` is unfiltered, since a filter would blur the contrast."""
-    from rasterio import Affine, features
-
     shape = ground.grid.shape
     windows = windows_of(shape)
     spots = _joined(np.concatenate(map_threads(lambda window: _outlines(surface, window), windows, threads)))
@@ -38,7 +37,7 @@ def dark_spots(surface: Layer, sigma0: Layer, ground: Ground, threads: int) -> F
         codes = np.asarray(surface[window])
         transform = Affine.translation(columns.start, rows.start)
         numbered = list(zip(spots[near], range(1, len(near) + 1), strict=True))
-        with _RASTERISING:
+        with gdal.IN_MEMORY:
             labels = features.rasterize(numbered, codes.shape, transform=transform, dtype="int32")
         return near, spot_sums(labels, len(near), codes, np.asarray(sigma0[window]), (rows.start, columns.start), core)
 

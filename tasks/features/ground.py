@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
-from pyproj import CRS, Geod
+from pyproj import CRS
 
 from floeline.algorithms._arrays import Doubles
-from floeline.tasks.features.layers import Geometries
-from floeline.tasks.grid import LONLAT, Grid
+from floeline.tasks.grid import LONLAT, WGS84, Geometries, Grid
 
-_WGS84 = Geod(ellps="WGS84")
 _NUDGE_PIXELS = 0.01
 _STRAIGHT_PIXELS, _STRAIGHT_DEG = 32.0, 0.5
 _IN_METRES = {"m": 1.0, "km": 1e3, "km2": 1e6}
@@ -66,7 +64,7 @@ class Ground:
             return shapely.area(polygons) * (self.grid.spacing_m or 1) ** 2
         rings = shapely.orient_polygons(densified(polygons, self.grid))
         placed = shapely.transform(rings, lambda xy: np.stack(self._lonlat(xy), -1))
-        return np.array([abs(_WGS84.geometry_area_perimeter(polygon)[0]) for polygon in placed])
+        return np.array([abs(WGS84.geometry_area_perimeter(polygon)[0]) for polygon in placed])
 
     def axes(self, middles: Doubles, spreads: Doubles) -> tuple[Doubles, Doubles]:
         """Elongation, and direction from 0 to 180 degrees clockwise from north, of (column, row) covariances."""
@@ -82,5 +80,5 @@ class Ground:
 
     def _between(self, starts: Doubles, ends: Doubles) -> NDArray[Any]:
         """Metres east and north."""
-        azimuth, _, distance = _WGS84.inv(*self._lonlat(starts), *self._lonlat(ends))
+        azimuth, _, distance = WGS84.inv(*self._lonlat(starts), *self._lonlat(ends))
         return np.stack([np.sin(np.radians(azimuth)) * distance, np.cos(np.radians(azimuth)) * distance], -1)

@@ -3,27 +3,29 @@
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from rasterio import features
 
 from floeline.algorithms._arrays import Codes, Mask
 from floeline.algorithms._surface import ICE, Surface
-from floeline.algorithms.features._concentration import LAND, concentration
+from floeline.algorithms.features._concentration import LAND_KIND, concentration
 from floeline.algorithms.features._zones import FIELDS, ICE_BANDS, least_zone, sharpened, sigrid_codes, zone_classes
+from floeline.tasks import gdal
 from floeline.tasks.features.cells import Cells
-from floeline.tasks.features.layers import Features, Geometries
+from floeline.tasks.features.stored import Features
+from floeline.tasks.grid import Geometries
 
 _OFF_THE_SEA = {Surface.LAND: "L", Surface.NO_DATA: "N"}
 _TOLERANCE_CELLS = 1.5
 
 
 def ice_polygons(cells: Cells) -> Features:
-    from rasterio import features
-
     percent = concentration(cells.counts)
     sea = percent <= 100
     least = least_zone(int(sea.sum()))
 
     def sieved(values: Codes, where: Mask) -> Codes:
-        return features.sieve(values, least, mask=where) if least > 1 else values
+        with gdal.IN_MEMORY:
+            return features.sieve(values, least, mask=where) if least > 1 else values
 
     # Concentration comes first, so that a small zone of one ice type goes to other ice and not to the water.
     bands, types = zone_classes(cells.counts, least)
@@ -32,11 +34,11 @@ def ice_polygons(cells: Cells) -> Features:
     for band in ICE_BANDS:
         if (where := bands == band).any():
             classes[where] = band * len(ICE) + sieved(types, where)[where]
-    shapes = list(features.shapes(classes))
-    zones = features.rasterize(
-        [(shape, index) for index, (shape, _) in enumerate(shapes)], classes.shape, dtype="int32"
-    )
-    pixels = np.stack([np.bincount(zones.ravel(), cells.counts[..., kind].ravel()) for kind in range(LAND)], -1)
+    with gdal.IN_MEMORY:
+        shapes = list(features.shapes(classes))
+        numbered = [(shape, index) for index, (shape, _) in enumerate(shapes)]
+        zones = features.rasterize(numbered, classes.shape, dtype="int32")
+    pixels = np.stack([np.bincount(zones.ravel(), cells.counts[..., kind].ravel()) for kind in range(LAND_KIND)], -1)
     records = [
         {"POLY_TYPE": _OFF_THE_SEA[Surface(int(value))]} if value in _OFF_THE_SEA else sigrid_codes(counts)
         for (_, value), counts in zip(shapes, pixels, strict=True)

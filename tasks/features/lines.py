@@ -9,8 +9,9 @@ from floeline.algorithms._arrays import Floats, Window
 from floeline.algorithms.features._line_pieces import HALO, Piece, decibels, line_pieces
 from floeline.algorithms.features._lines import Line, leads_and_ridges
 from floeline.tasks.features.ground import Ground
-from floeline.tasks.features.layers import Features
-from floeline.tasks.windows import SIDE, Layer, map_threads, widened, windows_of
+from floeline.tasks.features.stored import Features
+from floeline.tasks.threads import map_threads
+from floeline.tasks.windows import SIDE, Layer, widened, windows_of
 
 _TOLERANCE_PIXELS = 0.5
 

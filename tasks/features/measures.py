@@ -9,8 +9,8 @@ from floeline.tasks.features.cells import count_cells, ice_edge
 from floeline.tasks.features.dark_spots import dark_spots
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.features.ice_polygons import ice_polygons
-from floeline.tasks.features.layers import Features, save
 from floeline.tasks.features.lines import lines
+from floeline.tasks.features.stored import Features, save
 
 if TYPE_CHECKING:
     from floeline.tasks.job import Job

@@ -13,7 +13,7 @@ from floeline.tasks import urls
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
 
-BLOCK_BYTES = 1 << 20
+READ_BYTES = 1 << 20
 
 
 def name_of(url: str) -> str:
@@ -90,7 +90,7 @@ def opened(url: str, seekable: bool = False) -> Iterator[IO[bytes]]:
             return
         system, path = _filesystem(url)
         # Not every web server serves byte ranges, so whole files are streamed.
-        options = {"block_size": BLOCK_BYTES} if seekable else {"block_size": 0} if is_web(url) else {}
+        options = {"block_size": READ_BYTES} if seekable else {"block_size": 0} if is_web(url) else {}
         with system.open(path, "rb", **options) as file:
             yield file
 

@@ -12,16 +12,15 @@ from numpy.typing import NDArray
 from rasterio.enums import ColorInterp, MaskFlags
 
 from floeline.algorithms._arrays import Codes, Indices
+from floeline.tasks import gdal
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import sources
-from floeline.tasks.formats.scenes.gdal import Image, driver_of
+from floeline.tasks.formats.scenes.images import Image, driver_of
 from floeline.tasks.formats.scenes.product import Source
 from floeline.tasks.formats.scenes.raster import grid_of
 from floeline.tasks.grid import Grid
 
 _SURVEY_SIDE = 2048
-# GDAL would otherwise keep strips until they fill a twentieth of the machine's memory.
-_CACHE_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class ReferenceRaster:
         """
         window = ((rows.start, rows.stop), (columns.start, columns.stop))
         # Overviews may have been averaged, which codes do not survive.
-        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), self.image.opened(OVERVIEW_LEVEL="NONE") as file:
+        with rasterio.Env(GDAL_CACHEMAX=gdal.CACHE_BYTES), self.image.opened(OVERVIEW_LEVEL="NONE") as file:
             bands = [1, 2, 3] if file.count >= 3 else [1]
             pixels = file.read(bands, window=window, out_shape=shape and (len(bands), *shape))
             masked = MaskFlags.per_dataset in file.mask_flag_enums[0] and file.nodata is None

@@ -5,7 +5,6 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -13,8 +12,9 @@ from urllib.parse import urlsplit
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import access
-from floeline.tasks.formats.access import BLOCK_BYTES, files_under, is_folder, is_web, name_of, opened, place
+from floeline.tasks.formats.access import READ_BYTES, files_under, is_folder, is_web, name_of, opened, place
 from floeline.tasks.formats.zips import is_zip, unzipped
+from floeline.tasks.threads import COPIERS, map_threads
 
 RAW_ENDINGS = (".img", ".dat", ".bin", ".raw", ".bsq", ".bil", ".bip", ".envi")
 """Of the pixel file beside an ENVI header, if it has one."""
@@ -39,10 +39,10 @@ def sidecars(url: str) -> dict[str, str]:
 def fingerprint(url: str | os.PathLike[str]) -> str:
     """A hash of the content of a file and its sidecars, or of a folder's files and their relative names."""
     url = urls.absolute(url)
-    return fingerprint_files(_contents(url) if is_folder(url) else with_sidecars(url))
+    return _fingerprint_files(_contents(url) if is_folder(url) else _with_sidecars(url))
 
 
-def with_sidecars(url: str) -> dict[str, str]:
+def _with_sidecars(url: str) -> dict[str, str]:
     """The URLs of a file, whose role is the empty text, and of its sidecars, with any folder's files spelt out."""
     with opened(url) as file:
         if not file.read(1):
@@ -56,18 +56,17 @@ def with_sidecars(url: str) -> dict[str, str]:
     return files
 
 
-def fingerprint_files(files: Mapping[str, str]) -> str:
+def _fingerprint_files(files: Mapping[str, str]) -> str:
     """A hash of some files' contents and of the roles under which they are given."""
 
     def digest(role: str) -> str:
         content = hashlib.sha256()
         with opened(files[role]) as file:
-            while block := file.read(BLOCK_BYTES):
+            while block := file.read(READ_BYTES):
                 content.update(block)
         return f"{role!a} {content.hexdigest()}"
 
-    with ThreadPoolExecutor(4) as pool:
-        return hashlib.sha256("\n".join(pool.map(digest, sorted(files))).encode()).hexdigest()
+    return hashlib.sha256("\n".join(map_threads(digest, sorted(files), COPIERS)).encode()).hexdigest()
 
 
 @contextmanager
@@ -83,7 +82,7 @@ def fetched(url: str | os.PathLike[str], wanted: Callable[[str], object] = lambd
     else:
         files = {
             f"{name.rpartition('.')[0]}{role}" if "/" in role else name_of(address): address
-            for role, address in with_sidecars(url).items()
+            for role, address in _with_sidecars(url).items()
         }
     if not urls.is_remote(url):
         yield Path(url)
@@ -99,11 +98,10 @@ def _downloaded(files: Mapping[str, str]) -> Iterator[Path]:
     def copy(name: str) -> None:
         target = place(Path(folder), name, "the listing")
         with target.open("wb") as sink, opened(files[name]) as file:
-            shutil.copyfileobj(file, sink, BLOCK_BYTES)
+            shutil.copyfileobj(file, sink, READ_BYTES)
 
     with tempfile.TemporaryDirectory(prefix="floeline-") as folder:
-        with ThreadPoolExecutor(4) as pool:
-            list(pool.map(copy, files))
+        map_threads(copy, files, COPIERS)
         yield Path(folder)
 
 

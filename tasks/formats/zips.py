@@ -7,23 +7,14 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from lzma import LZMAError
 from pathlib import Path, PurePosixPath
 
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
-from floeline.tasks.formats.access import (
-    BLOCK_BYTES,
-    is_clutter,
-    name_of,
-    opened,
-    place,
-    relative,
-)
-
-_LANES = 4
+from floeline.tasks.formats.access import READ_BYTES, is_clutter, name_of, opened, place, relative
+from floeline.tasks.threads import COPIERS, map_threads
 
 
 def is_zip(url: str) -> bool:
@@ -44,12 +35,11 @@ def unzipped(url: str, wanted: Callable[[str], object] = lambda name: True) -> I
         def unpack(lane: int) -> None:
             # Each thread opens the zip for itself: in some Pythons, threads that share one move each other's position.
             with _archive(url) as (archive, own):
-                for inner in by_size[lane::_LANES]:
+                for inner in by_size[lane::COPIERS]:
                     with archive.open(own[inner]) as packed, place(folder, inner, name).open("wb") as sink:
-                        shutil.copyfileobj(packed, sink, BLOCK_BYTES)
+                        shutil.copyfileobj(packed, sink, READ_BYTES)
 
-        with ThreadPoolExecutor(_LANES) as pool:
-            list(pool.map(unpack, range(min(_LANES, len(by_size)))))
+        map_threads(unpack, range(min(COPIERS, len(by_size))), COPIERS)
         yield folder
 
 

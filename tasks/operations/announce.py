@@ -35,11 +35,11 @@ def announce_failure(summary: Summary) -> None:
 
 
 def announce_table(key: str, description: str, titles: Sequence[str], rows: Iterable[Sequence[str | None]]) -> None:
-    lines = [titles, ["---"] * len(titles), *([as_text(cell or "") for cell in row] for row in rows)]
+    lines = [titles, ["---"] * len(titles), *([as_cell(cell or "") for cell in row] for row in rows)]
     _create(key, "markdown", "".join(f"| {' | '.join(line)} |\n" for line in lines), description)
 
 
-def as_text(text: str) -> str:
+def as_cell(text: str) -> str:
     """A table's cell that shows a text as it is. Code is the one form that both of Prefect's UIs leave alone."""
     text = " ".join(text.split())
     if not _MARKUP.search(text):

@@ -4,7 +4,6 @@ import logging
 import os
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,15 +11,15 @@ from pathlib import Path
 import psutil
 
 from floeline.config import SettingsError
-from floeline.tasks import checks, urls
+from floeline.tasks import checks, output, urls
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import access, sources, zips
 from floeline.tasks.formats.charts import is_chart
 from floeline.tasks.formats.scenes import is_scene
 from floeline.tasks.log import say
-from floeline.tasks.operations.ledger import READERS, RECORD
 from floeline.tasks.runtime import cancelling
 from floeline.tasks.store import key_of
+from floeline.tasks.threads import READERS, map_threads
 
 _NEVER_ENTERED = (".safe", ".zarr", ".data", ".part", ".partial", ".tmp", ".incomplete")
 """Endings of folders whose files are the parts of one product, or are on their way."""
@@ -82,13 +81,12 @@ def still_arriving(arrivals: Sequence[Arrival], settle_s: float) -> set[str]:
         cancelling.check()
         time.sleep(min(left, 0.2))
     written = _being_written()
-    with ThreadPoolExecutor(READERS) as pool:
-        now = pool.map(arrival, [one.url for one in arrivals])
-        return {
-            one.url
-            for one, later in zip(arrivals, now, strict=True)
-            if later.stamp != one.stamp or (not urls.is_remote(one.url) and os.path.realpath(one.url) in written)
-        }
+    now = map_threads(arrival, [one.url for one in arrivals], READERS)
+    return {
+        one.url
+        for one, later in zip(arrivals, now, strict=True)
+        if later.stamp != one.stamp or (not urls.is_remote(one.url) and os.path.realpath(one.url) in written)
+    }
 
 
 def _being_written() -> set[str]:
@@ -128,23 +126,21 @@ def _find(top: str, skipped: Collection[str], wanted: Callable[[str, bool], bool
                 raise
             say(f"warning: {folder} cannot be listed: permission denied", logging.WARNING)
             return
-        if RECORD in entries:  # Floeline's own products
+        if output.RECORD in entries:  # Floeline's own products
             return
         inside = {
             urls.join(folder, name): is_folder
             for name, is_folder in entries.items()
             if not name.startswith(".") and not access.is_clutter(name)
         }
-        for (url, is_folder), taken in zip(
-            inside.items(), list(pool.map(wanted, inside, inside.values())), strict=True
-        ):
+        choices = map_threads(lambda url: wanted(url, inside[url]), inside, READERS)
+        for (url, is_folder), taken in zip(inside.items(), choices, strict=True):
             if taken:
                 yield url
             elif is_folder and not url.lower().endswith(_NEVER_ENTERED):
                 yield from walk(url)
 
-    with ThreadPoolExecutor(READERS) as pool:
-        return list(pool.map(arrival, list(walk(top))))
+    return map_threads(arrival, list(walk(top)), READERS)
 
 
 def _place(url: str) -> str:

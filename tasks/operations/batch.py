@@ -1,12 +1,8 @@
 """Working through a plan on a Dask cluster, several scenes at once, and keeping the ledger."""
 
-import queue
 import threading
-import time
-from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import ExitStack
-from contextvars import copy_context
 from dataclasses import replace
 
 from floeline.tasks import urls
@@ -14,6 +10,7 @@ from floeline.tasks.faults import retrying
 from floeline.tasks.formats.scenes import scene_fingerprint
 from floeline.tasks.log import say
 from floeline.tasks.operations.announce import Progress
+from floeline.tasks.operations.lanes import in_lanes
 from floeline.tasks.operations.ledger import Record, record_of, result_of, settings_key
 from floeline.tasks.operations.plan import Plan, Work, is_better, order
 from floeline.tasks.operations.table import Row
@@ -24,7 +21,6 @@ from floeline.tasks.summary import Summary
 
 SceneRunner = Callable[[str, Request], tuple[Summary, bool]]
 """Gives a scene's summary, and whether that outcome stands until the scene or the settings change."""
-_STOPPING_S = 10
 
 
 def run_batch(plan: Plan, request: Request, limit: int | None, run: SceneRunner, progress_key: str) -> list[Row]:
@@ -38,12 +34,14 @@ def run_batch(plan: Plan, request: Request, limit: int | None, run: SceneRunner,
                 workers = min(most_workers(request.settings), len(plan.work), limit or len(plan.work))
                 request = replace(request, scheduler=stack.enter_context(local_cluster(workers)))
             assert request.scheduler is not None
-            cluster.check(request.scheduler, request.out, request.store.url)
+            cluster.check(request)
             # One more than the cluster can run, so that no worker idles while Prefect is told of a stage.
             limit = min(limit or cluster.slots(request.scheduler) + 1, len(plan.work))
             say(f"{len(plan.work)} to do, {limit} at a time, on the Dask cluster at {request.scheduler}")
             progress, failed = Progress(progress_key, len(plan.work)), 0
-            finished = _in_threads(_Batch(plan, _one_thread(request), run).do, plan.work, limit)
+            # The cluster's cores are shared out among scenes already.
+            each = request.computing(workers=request.settings.compute.workers or 1)
+            finished = in_lanes(_Bookkeeper(plan, each, run).do, plan.work, limit)
             stack.callback(finished.close)
             for done, row in enumerate(finished, 1):
                 rows.append(row)
@@ -56,47 +54,7 @@ def run_batch(plan: Plan, request: Request, limit: int | None, run: SceneRunner,
     return sorted(rows, key=order)
 
 
-def _one_thread(request: Request) -> Request:
-    """The cluster's cores are shared out among scenes already."""
-    compute = request.settings.compute.model_copy(update={"workers": request.settings.compute.workers or 1})
-    return replace(request, settings=request.settings.model_copy(update={"compute": compute}))
-
-
-def _in_threads(do: Callable[[Work], Row], work: list[Work], limit: int) -> Generator[Row, None, None]:
-    """Rows as they are finished. The threads are daemons, so that one asleep before a retry cannot hold up Ctrl-C."""
-    waiting = deque(work)
-    results: queue.SimpleQueue[Row | BaseException] = queue.SimpleQueue()
-
-    def take() -> None:
-        while True:
-            try:
-                one = waiting.popleft()
-            except IndexError:
-                return
-            try:
-                results.put(do(one))
-            except BaseException as error:
-                results.put(error)
-                return
-
-    threads = [threading.Thread(target=copy_context().run, args=(take,), daemon=True) for _ in range(limit)]
-    try:
-        for thread in threads:
-            thread.start()
-        for _ in work:
-            if isinstance(result := results.get(), BaseException):
-                raise result
-            yield result
-    except BaseException:
-        waiting.clear()
-        cancelling.stop()
-        deadline = time.monotonic() + _STOPPING_S
-        for thread in filter(threading.Thread.is_alive, threads):
-            thread.join(max(0, deadline - time.monotonic()))
-        raise
-
-
-class _Batch:
+class _Bookkeeper:
     def __init__(self, plan: Plan, request: Request, run: SceneRunner) -> None:
         self._request, self._run = request, run
         settings = settings_key(request.settings)

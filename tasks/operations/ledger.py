@@ -4,17 +4,13 @@ Nothing else keeps count, so deleting Prefect's state or the stage store changes
 has that scene done again.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from floeline.config import Settings
-from floeline.tasks import urls
+from floeline.tasks import output, urls
 from floeline.tasks.store import key_of
-
-RECORD = ".floeline.json"
-READERS = 8
-"""Threads that look at many small files at once, which an object store needs."""
+from floeline.tasks.threads import READERS, map_threads
 
 
 @dataclass(frozen=True)
@@ -43,14 +39,14 @@ class Record:
     """Of the mosaic that holds a scene with no date."""
 
     def save(self, out: str) -> None:
-        urls.write_json(urls.join(out, self.name, RECORD), asdict(self))
+        urls.write_json(urls.join(out, self.name, output.RECORD), asdict(self))
 
     def is_whole(self, out: str) -> bool:
         return set(self.files) <= set(urls.entries(urls.join(out, self.name)))
 
 
 def record_of(out: str, name: str) -> Record | None:
-    stored = urls.read_json(urls.join(out, name, RECORD)) | {"name": name}
+    stored = urls.read_json(urls.join(out, name, output.RECORD)) | {"name": name}
     known: dict[str, Any] = {entry.name: stored[entry.name] for entry in fields(Record) if entry.name in stored}
     return Record(**known) if "scene" in known else None
 
@@ -58,8 +54,8 @@ def record_of(out: str, name: str) -> Record | None:
 def records(out: str) -> list[Record]:
     """Of the scenes that have come to an end, good or bad."""
     folders = [name for name, is_folder in urls.entries(out).items() if is_folder]
-    with ThreadPoolExecutor(READERS) as pool:
-        return [record for record in pool.map(lambda name: record_of(out, name), folders) if record and record.status]
+    found = map_threads(lambda name: record_of(out, name), folders, READERS)
+    return [record for record in found if record and record.status]
 
 
 def result_of(summary: dict[str, Any]) -> dict[str, Any]:

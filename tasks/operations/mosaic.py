@@ -13,22 +13,20 @@ import rasterio
 import shapely
 
 from floeline.algorithms._arrays import Codes
-from floeline.tasks import urls
+from floeline.tasks import output, urls
 from floeline.tasks.colours import SURFACE_COLOURS
-from floeline.tasks.deliver import DAYS_FOLDER
 from floeline.tasks.formats import sources
-from floeline.tasks.grid import LONLAT, Grid, metric_crs_at
+from floeline.tasks.grid import NORTH, SOUTH, Grid
 from floeline.tasks.log import say
 from floeline.tasks.operations import ledger
 from floeline.tasks.operations.ledger import Record
-from floeline.tasks.operations.preview import preview
-from floeline.tasks.operations.table import SURFACE, Row
+from floeline.tasks.operations.table import Row
 from floeline.tasks.products.geocode import geocode, north_up
-from floeline.tasks.products.rasters import NO_DATA, Raster, write_cogs
+from floeline.tasks.products.geotiffs import NO_DATA, Raster, write_cogs
+from floeline.tasks.products.preview import preview
 from floeline.tasks.runtime import cancelling
 from floeline.tasks.store import key_of
 
-CONTENTS = "mosaic.json"
 _LONGEST_SIDE = 8192
 _PREVIEW_PIXELS = 640
 
@@ -53,20 +51,20 @@ def update_mosaics(out: str, rows: Sequence[Row], today: str) -> None:
 
 def _update(out: str, day: str, records: Sequence[Record]) -> bool:
     """Make a day's mosaic unless it has these scenes already. Later scenes lie on top. Each hemisphere has one."""
-    folder = urls.join(out, DAYS_FOLDER, day)
+    folder = urls.join(out, output.DAYS, day)
     records = sorted(records, key=lambda record: (record.time or "", record.name))
     key = key_of([(record.name, record.content, record.settings) for record in records])
-    earlier = urls.read_json(urls.join(folder, CONTENTS))
+    earlier = urls.read_json(urls.join(folder, output.MOSAIC_CONTENTS))
     present = urls.entries(folder)
     if earlier.get("key") == key and all(f"{stem}.tif" in present for stem in earlier["mosaics"]):
         return False
     hemispheres: dict[bool, dict[str, Grid]] = defaultdict(dict)
     for record in records:
-        if urls.exists(urls.join(out, record.name, SURFACE)):
+        if urls.exists(urls.join(out, record.name, output.SURFACE)):
             with _surface(out, record.name) as raster:
                 grid = Grid(raster.shape, raster.crs and raster.crs.to_wkt(), tuple(raster.transform)[:6])
             if grid.crs:
-                hemispheres[bool(_latitude(grid) < 0)][record.name] = grid
+                hemispheres[grid.middle[1] < 0][record.name] = grid
     mosaics = {}
     for stem, (_, grids) in zip(("mosaic", "mosaic-south"), sorted(hemispheres.items()), strict=False):
         _write(out, urls.join(folder, stem), grids)
@@ -74,7 +72,7 @@ def _update(out: str, day: str, records: Sequence[Record]) -> bool:
     for stem in set(earlier.get("mosaics", ())) - set(mosaics):
         for ending in (".tif", ".png"):
             urls.remove(urls.join(folder, urls.basename(stem) + ending))
-    urls.write_json(urls.join(folder, CONTENTS), {"day": day, "key": key, "mosaics": mosaics})
+    urls.write_json(urls.join(folder, output.MOSAIC_CONTENTS), {"day": day, "key": key, "mosaics": mosaics})
     return bool(mosaics)
 
 
@@ -90,8 +88,7 @@ def _write(out: str, stem: str, grids: dict[str, Grid]) -> None:
         np.copyto(codes[row : row + part.shape[0], column : column + part.shape[1]], layer, where=layer != NO_DATA)
     with tempfile.TemporaryDirectory(prefix="floeline-") as scratch:
         path = Path(scratch, "mosaic.tif")
-        palette = {int(code): colour for code, colour in SURFACE_COLOURS.items()}
-        write_cogs([Raster(path, "surface", colours=palette)], target, lambda window: [codes[window]])
+        write_cogs([Raster(path, "surface", colours=SURFACE_COLOURS)], target, lambda window: [codes[window]])
         urls.write(f"{stem}.tif", path)
         urls.write(f"{stem}.png", preview(path.read_bytes(), _PREVIEW_PIXELS))
 
@@ -99,7 +96,7 @@ def _write(out: str, stem: str, grids: dict[str, Grid]) -> None:
 def _common_grid(grids: Sequence[Grid]) -> Grid:
     """As fine as the finest scene, unless that would be too large."""
     projections = {grid.metric_crs for grid in grids}
-    crs = projections.pop() if len(projections) == 1 else metric_crs_at(0, np.copysign(90, _latitude(grids[0])))
+    crs = projections.pop() if len(projections) == 1 else SOUTH if grids[0].middle[1] < 0 else NORTH
     left, bottom, right, top = shapely.total_bounds([grid.outline(crs) for grid in grids])
     finest = min(grid.spacing_m or np.inf for grid in grids)
     spacing = float(f"{max(finest, max(right - left, top - bottom) / _LONGEST_SIDE):.2g}")
@@ -117,11 +114,7 @@ def _geocoded(out: str, name: str, grid: Grid, part: Grid) -> Codes:
         return geocode(raster.read(1, window=window, out_shape=coarse.shape), coarse, part, NO_DATA)
 
 
-def _latitude(grid: Grid) -> float:
-    return float(grid.to_map(grid.shape[0] / 2, grid.shape[1] / 2, LONLAT)[1])
-
-
 @contextmanager
 def _surface(out: str, name: str) -> Iterator[Any]:
-    with sources.fetched(urls.join(out, name, SURFACE)) as path, rasterio.open(path) as raster:
+    with sources.fetched(urls.join(out, name, output.SURFACE)) as path, rasterio.open(path) as raster:
         yield raster

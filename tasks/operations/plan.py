@@ -2,13 +2,10 @@
 
 import logging
 import re
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from floeline.tasks import urls
-from floeline.tasks.deliver import DAYS_FOLDER
+from floeline.tasks import output, urls
 from floeline.tasks.faults import retrying
 from floeline.tasks.formats.dates import time_in_name
 from floeline.tasks.formats.scenes import peek, scene_name
@@ -21,6 +18,7 @@ from floeline.tasks.operations.selection import Selection
 from floeline.tasks.operations.table import Row
 from floeline.tasks.request import Request
 from floeline.tasks.runtime import cancelling
+from floeline.tasks.threads import READERS, map_threads
 
 _SENTINEL_1 = re.compile(r"S1[A-Z]_\w\w_GRD\w_\w{4}_\d{8}T\d{6}_")
 """Such a name gives the true time, so years of products outside the dates need not be opened."""
@@ -63,7 +61,7 @@ def plan(
     settle_s: float | None = None,
 ) -> Plan:
     """With `settle_s`, files that are still being copied are left for a later run."""
-    own = [request.out, request.store.url, urls.join(request.out, DAYS_FOLDER)]
+    own = [request.out, request.store.url, urls.join(request.out, output.DAYS)]
     records = retrying(ledger.records, request.out)
     by_url = {url: record for record in records for url in record.stamps}
     by_url |= {record.scene: record for record in records if record.scene in record.stamps}
@@ -82,11 +80,7 @@ def plan(
             return Row(scene.url, "waiting", note="it is still being copied")
         return planner.consider(scene, by_url.get(scene.url))
 
-    context, pool = copy_context(), ThreadPoolExecutor(ledger.READERS)
-    try:
-        found = list(pool.map(lambda scene: context.copy().run(consider, scene), scenes))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    found = map_threads(consider, scenes, READERS)
     work = sorted((one for one in found if isinstance(one, Work)), key=lambda one: order(one.row))
     return Plan(work, [one for one in found if isinstance(one, Row)], records, planner.revised, library.problems)
 

@@ -6,10 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, fields
 
-from floeline.tasks import urls
+from floeline.tasks import output, urls
 from floeline.tasks.operations.ledger import Record
-
-SURFACE = "surface.tif"
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Row:
             record.concentration_rmse,
             record.concentration_bias,
             record.chart,
-            urls.join(out, record.name, SURFACE) if record.status == "ok" else None,
+            urls.join(out, record.name, output.SURFACE) if record.status == "ok" else None,
             record.error,
             f"the same content as {record.scene}" if copy else note,
         )

@@ -5,14 +5,14 @@ from contextlib import contextmanager, suppress
 
 from filelock import Timeout
 
-from floeline.tasks.runtime import cancelling, registry
+from floeline.tasks.runtime import cancelling, environment
 from floeline.tasks.store import key_of
 
 
 @contextmanager
 def turn(out: str) -> Iterator[bool]:
     """Wait for the run that is at work. False at once if another is waiting already, and will do all there is."""
-    waiting, working = (registry.lock(f"daily-{key_of(out)}-{role}") for role in ("waiting", "working"))
+    waiting, working = (environment.lock(f"daily-{key_of(out)}-{role}") for role in ("waiting", "working"))
     try:
         waiting.acquire(blocking=False)
     except Timeout:

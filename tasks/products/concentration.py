@@ -9,7 +9,8 @@ from floeline.algorithms.features._concentration import KINDS, Counts, concentra
 from floeline.tasks.features.cells import CELL_M
 from floeline.tasks.grid import Grid
 from floeline.tasks.products.geocode import Geocoder, geocode, map_crs, north_up
-from floeline.tasks.windows import Layer, map_threads, windows_of
+from floeline.tasks.threads import map_threads
+from floeline.tasks.windows import Layer, windows_of
 
 
 def gridded_concentration(surface: Layer, grid: Grid, threads: int) -> tuple[Codes, Grid]:

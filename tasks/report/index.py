@@ -7,11 +7,9 @@ from statistics import median
 from typing import Any
 
 from floeline.algorithms._surface import TITLES, Surface
-from floeline.tasks import colours, urls
-from floeline.tasks.deliver import DAYS_FOLDER, INDEX
+from floeline.tasks import colours, output, urls
 from floeline.tasks.operations import ledger
 from floeline.tasks.operations.ledger import Record
-from floeline.tasks.operations.mosaic import CONTENTS
 from floeline.tasks.report.pages import number, page
 from floeline.tasks.report.plots import Axis, Plot, round_step
 
@@ -26,7 +24,7 @@ def write_index(out: str, notices: Sequence[str] = ()) -> str:
     mapped = [record for record in records if record.status == "ok"]
     errors = [record.concentration_rmse for record in mapped if record.concentration_rmse is not None]
     days = sorted(
-        (day for day, is_folder in urls.entries(urls.join(out, DAYS_FOLDER)).items() if is_folder), reverse=True
+        (day for day, is_folder in urls.entries(urls.join(out, output.DAYS)).items() if is_folder), reverse=True
     )
     plots = {
         "Concentration RMSE against the chart": _plot(mapped, "concentration_rmse", "RMSE, points"),
@@ -42,9 +40,9 @@ def write_index(out: str, notices: Sequence[str] = ()) -> str:
         median_rmse=median(errors) if errors else None,
         mosaics=[mosaic for day in days[:_SHOWN_DAYS] for mosaic in _mosaics(out, day)],
         earlier_days=days[_SHOWN_DAYS:],
-        days_folder=DAYS_FOLDER,
+        days_folder=output.DAYS,
         legend={
-            TITLES[code]: colours.css(colour)
+            TITLES[Surface(code)]: colours.css(colour)
             for code, colour in colours.SURFACE_COLOURS.items()
             if code != Surface.NO_DATA
         },
@@ -52,14 +50,14 @@ def write_index(out: str, notices: Sequence[str] = ()) -> str:
         notices=notices,
         basename=urls.basename,
     )
-    urls.update(urls.join(out, INDEX), html.encode(errors="replace"))
-    return urls.join(out, INDEX)
+    urls.update(urls.join(out, output.INDEX), html.encode(errors="replace"))
+    return urls.join(out, output.INDEX)
 
 
 def _mosaics(out: str, day: str) -> list[Mapping[str, Any]]:
-    mosaics = urls.read_json(urls.join(out, DAYS_FOLDER, day, CONTENTS)).get("mosaics", {})
+    mosaics = urls.read_json(urls.join(out, output.DAYS, day, output.MOSAIC_CONTENTS)).get("mosaics", {})
     return [
-        {"day": day, "stem": f"{DAYS_FOLDER}/{day}/{stem}", "scenes": len(names)} for stem, names in mosaics.items()
+        {"day": day, "stem": f"{output.DAYS}/{day}/{stem}", "scenes": len(names)} for stem, names in mosaics.items()
     ]
 
 

@@ -34,11 +34,6 @@ def percent(share: float | None, digits: int = 1) -> str:
     return _MISSING if share is None else f"{number(100 * share, digits)}%"
 
 
-def link(path: str) -> str:
-    """A relative path as an address, whatever characters its names hold."""
-    return quote(path)
-
-
 @cache
 def _static(name: str) -> Markup:
     return Markup((_HERE / "static" / name).read_text(encoding="utf-8"))
@@ -54,6 +49,6 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals["static"] = _static
-    environment.filters |= {"number": number, "percent": percent, "link": link}
+    environment.filters |= {"number": number, "percent": percent, "link": quote}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -10,7 +10,8 @@ from PIL import Image
 
 from floeline.algorithms._arrays import Codes, Floats, Window
 from floeline.tasks.colours import Colour
-from floeline.tasks.windows import Layer, map_threads, windows_of
+from floeline.tasks.threads import map_threads
+from floeline.tasks.windows import Layer, windows_of
 
 MOST_SIDE = 1700
 # Four images and six maps at these sizes are 8.3 MB in the page, which leaves room for outlines within 10 MB.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from markupsafe import Markup
 
@@ -56,10 +55,6 @@ class Plot:
 
     def line(self, points: Iterable[tuple[float, float]], colour: str = ACCENT, dashed: bool = False) -> None:
         self._shape("polyline", "line dashed" if dashed else "line", f"stroke:{colour}", points)
-
-    def histogram(self, edges: Sequence[float], heights: Sequence[float], colour: str = ACCENT) -> None:
-        steps = [(edge, height) for pair, height in zip(pairwise(edges), heights, strict=True) for edge in pair]
-        self.area([(edges[0], self._y.low), *steps, (edges[-1], self._y.low)], colour)
 
     def area(self, corners: Iterable[tuple[float, float]], colour: str = ACCENT, title: str = "") -> None:
         self._shape("polygon", "area", f"fill:{colour}", corners, title)

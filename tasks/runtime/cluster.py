@@ -17,6 +17,8 @@ from floeline.tasks.runtime import cancelling
 if TYPE_CHECKING:
     from distributed import Client
 
+    from floeline.tasks.request import Request
+
 Result = TypeVar("Result")
 _CONNECT_S = 20
 _CHECK_S = 0.2
@@ -45,15 +47,17 @@ def run_on(scheduler: str | None, function: Callable[..., Result], *arguments: A
         future.release()
 
 
-def check(scheduler: str, *folders: str) -> None:
+def check(request: "Request") -> None:
     """Refuse an address at which no scheduler answers, and local folders that its workers do not share."""
+    if (scheduler := request.scheduler) is None:
+        return
     try:
         client = _client(scheduler)
     except (OSError, ValueError) as error:
         raise SettingsError(f"no Dask scheduler answers at {scheduler} ({' '.join(str(error).split())})") from None
     if not slots(scheduler):
         say(f"the Dask cluster at {scheduler} has no workers yet; waiting for one", logging.WARNING)
-    for folder in folders:
+    for folder in (request.out, request.store.url):
         if urls.is_remote(folder):
             continue
         probe = urls.join(folder, f".{uuid.uuid4().hex}.probe")

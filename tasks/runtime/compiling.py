@@ -15,10 +15,7 @@ class _Turn(event.Listener):
     """Numba holds its compiler lock from looking in the cache to saving there. This widens that lock to the machine."""
 
     def __init__(self) -> None:
-        from filelock import FileLock
-
-        environment.home().mkdir(parents=True, exist_ok=True)
-        self._lock = FileLock(environment.home() / "compiler.lock")
+        self._lock = environment.lock("compiler", for_each_thread=True)
 
     def on_start(self, _: event.Event) -> None:
         with suppress(OSError):

@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from filelock import FileLock
+
 _SILENT = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -44,3 +46,9 @@ def for_server() -> dict[str, str]:
     """The environment of Floeline's own server, which must never pick up the database of another."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     return inherited | _SILENT | {"FLOELINE_HOME": str(home()), "PREFECT_HOME": str(prefect_home())}
+
+
+def lock(name: str, for_each_thread: bool = False) -> FileLock:
+    """One of this user's locks. It ends with the process that holds it."""
+    home().mkdir(parents=True, exist_ok=True)
+    return FileLock(home() / f"{name}.lock", thread_local=for_each_thread)

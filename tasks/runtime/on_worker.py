@@ -2,7 +2,7 @@
 
 from floeline.tasks.deliver import deliver
 from floeline.tasks.job import Job
-from floeline.tasks.operations.preview import preview
+from floeline.tasks.products.preview import preview
 from floeline.tasks.runtime.leases import lease
 from floeline.tasks.stages import Outcome, run_stage
 from floeline.tasks.summary import Summary, summarise

@@ -9,8 +9,7 @@ from pathlib import Path
 import psutil
 from filelock import FileLock
 
-from floeline.tasks.runtime import processes
-from floeline.tasks.runtime.environment import home
+from floeline.tasks.runtime import environment, processes
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Server:
 
     @property
     def folder(self) -> Path:
-        return home() / "servers" / f"{'full' if self.full else 'api'}-{self.port}"
+        return environment.home() / "servers" / f"{'full' if self.full else 'api'}-{self.port}"
 
     def enter(self, role: str, pid: int | None = None) -> Path:
         """Record a process, this one by default, as the "server" or as a "client"."""
@@ -50,16 +49,15 @@ class Server:
             self.folder.rmdir()
 
 
-def lock(name: str = "servers") -> FileLock:
+def lock() -> FileLock:
     """Held to join, start or retire a server, so that none retires while a client is joining it."""
-    home().mkdir(parents=True, exist_ok=True)
-    return FileLock(home() / f"{name}.lock", thread_local=False)
+    return environment.lock("servers")
 
 
 def running() -> list[Server]:
     """The living servers, full ones first. Call it with the lock held."""
     servers = []
-    for folder in sorted(home().glob("servers/*-*"), reverse=True):
+    for folder in sorted(environment.home().glob("servers/*-*"), reverse=True):
         kind, port = folder.name.split("-")
         server = Server(int(port), kind == "full")
         if server.living("server"):

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 
-from floeline.tasks.runtime import registry
+from floeline.tasks.runtime import environment, registry
 
 _POLL_S = 0.1
 _SHUTDOWN_S = 5
@@ -40,7 +40,7 @@ def main(server: registry.Server) -> None:
         uvicorn.Config(app, "127.0.0.1", server.port, log_level="warning", lifespan="on", timeout_graceful_shutdown=1)
     )
     # Two servers must not set up or migrate the one database at the same time.
-    database = registry.lock("database")
+    database = environment.lock("database")
     database.acquire()
 
     def watch() -> None:

@@ -8,18 +8,19 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Floats, Window
-from floeline.algorithms._surface import Surface
+from floeline.algorithms._surface import WATER_AND_ICE, Surface
 from floeline.algorithms.features._concentration import EDGE_PERCENT
-from floeline.tasks.features import layers
+from floeline.tasks import features
 from floeline.tasks.features.cells import count_cells
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.formats.charts import Chart
 from floeline.tasks.formats.charts.cover import Overlay, overlay
-from floeline.tasks.formats.charts.egg import SHARED_SURFACES
 from floeline.tasks.job import Job
+from floeline.tasks.tiling import by_window
+from floeline.tasks.validation.counting import Pairs, count_pairs, run_starts
 from floeline.tasks.validation.edge import edge_distance
 from floeline.tasks.validation.polygons import SCORES, Compared, overall_scores
-from floeline.tasks.validation.tiles import Pairs, by_window, count_pairs, plain, run_starts
+from floeline.tasks.validation.rounding import plain
 from floeline.tasks.windows import Layer
 from floeline.tasks.writer import Writer
 
@@ -63,7 +64,7 @@ def score_chart(chart: Chart, job: Job, writer: Writer) -> dict[str, Any]:
     if len(totals) >= _MANY_POLYGONS and set(totals) == {(100, 100)}:
         writer.attrs["warnings"].append("all the chart's ice is 10/10: it may give types only, and no concentration")
     writer.attrs["polygons"] = [each.to_json() for each in compared]
-    edge = layers.load(classified).get("ice_edge")
+    edge = features.load(classified).get("ice_edge")
     return {
         "chart_status": "scored",
         **overall_scores(compared),
@@ -115,7 +116,7 @@ class _ChartOverMap:
 
     def sea_pixels(self) -> dict[int, NDArray[np.int64]]:
         """For each polygon that has sea under it, and for the sea outside all, the pixels of each surface."""
-        pixels: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(len(SHARED_SURFACES), np.int64))
+        pixels: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(len(WATER_AND_ICE), np.int64))
         for pairs in self._counted.values():
             for (index, code), number in pairs.items():
                 if code < Surface.LAND:

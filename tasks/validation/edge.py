@@ -8,9 +8,8 @@ import shapely
 from floeline.algorithms._arrays import Doubles
 from floeline.algorithms.features._concentration import concentration
 from floeline.tasks.features.cells import Cells, ice_edge
-from floeline.tasks.features.layers import Geometries
-from floeline.tasks.grid import LONLAT, transformer
-from floeline.tasks.validation.tiles import plain
+from floeline.tasks.grid import LONLAT, Geometries, transformer
+from floeline.tasks.validation.rounding import plain
 
 _EARTH_CENTRED = "EPSG:4978"
 _POINTS_IN_A_CELL = 4

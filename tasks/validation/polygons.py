@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from floeline.algorithms import scores
 from floeline.algorithms._arrays import Doubles
-from floeline.algorithms._surface import ICE, Surface
+from floeline.algorithms._surface import ICE, WATER_AND_ICE, Surface
 from floeline.tasks.formats.charts import ChartPolygon
-from floeline.tasks.formats.charts.egg import SHARED_SURFACES
-from floeline.tasks.validation.tiles import plain
+from floeline.tasks.validation.rounding import plain
 
 WATER_TO_PERCENT, ICE_FROM_PERCENT = 10, 80
 """Only outside these does a concentration say what a single pixel is."""
 _DOMINANT_SHARE = 0.65
 """Of a polygon's ice, for a type to be its type; the AI4Arctic data set draws the same line."""
 _TYPES = slice(Surface.NEW_ICE, Surface.UNKNOWN_ICE)
-_NAMES = [surface.name.lower() for surface in SHARED_SURFACES]
+_NAMES = [surface.name.lower() for surface in WATER_AND_ICE]
 SCORES = ("concentration_rmse", "concentration_bias", "concentration_r2", "ice_water_agreement", "stage_of_development")
 
 

@@ -14,11 +14,13 @@ from floeline.algorithms._surface import ICE, MASKED, Surface
 from floeline.tasks.features.cells import CELL_M, CELL_PIXELS
 from floeline.tasks.formats.reference import open_reference
 from floeline.tasks.job import Job
+from floeline.tasks.threads import map_threads
+from floeline.tasks.validation.counting import Pairs, count_pairs
 from floeline.tasks.validation.legend import KINDS, Legend, read_legend
-from floeline.tasks.validation.placing import placed
 from floeline.tasks.validation.polygons import ICE_FROM_PERCENT, WATER_TO_PERCENT
-from floeline.tasks.validation.tiles import Pairs, count_pairs, plain
-from floeline.tasks.windows import Layer, map_threads, widened, windows_of
+from floeline.tasks.validation.resampling import resampled
+from floeline.tasks.validation.rounding import plain
+from floeline.tasks.windows import Layer, widened, windows_of
 from floeline.tasks.writer import Writer
 
 Matrix = NDArray[np.int64]
@@ -48,7 +50,7 @@ def score_reference(url: str, job: Job, writer: Writer) -> dict[str, Any]:
     """Add `reference` to the dataset, and give the reference's part of the summary's `validation`."""
     with open_reference(url) as raster:
         legend = read_legend(raster, *reading_of(job))
-        layer = placed(raster, legend, job.done["ingest"].grid, job.done["calibrate"].attrs["block"])
+        layer = resampled(raster, legend, job.done["ingest"].grid, job.done["calibrate"].attrs["block"])
         attrs = {"long_name": _LONG_NAMES[legend.kind], "kind": legend.kind, "comment": "255 where there is none"}
         writer.add(xr.Dataset({"reference": (("y", "x"), layer.rechunk(job.settings.compute.chunk), attrs)}))
     taken = KINDS[legend.kind] + (f" of {'ice' if legend.marked in ICE else 'dark spots'}" * (legend.kind == "mask"))

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import rasterio.warp
 
-from floeline.tasks import ingest, noise
+from floeline.tasks import ingest
+from floeline.tasks.calibration import noise
 from floeline.tasks.errors import InputError
 from floeline.tasks.grid import Grid
 from floeline.tasks.job import Job
-from floeline.tasks.radiometry import sigma0
 from floeline.tasks.scene import Band, NoiseBlock, Scene, Table
 from floeline.tasks.stages import run_stage, run_stages
-from tests.rasters import job_for, speckled, write_tiff
+from tests.rasters import job_for, sigma0, speckled, write_tiff
 
 FORTY_METRES = (40, 0, 760_000, 0, -40, -800_000)
 HEIGHT, WIDTH, LOOKS, GAIN = 1536, 600, 10, 1e7

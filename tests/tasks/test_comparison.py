@@ -3,8 +3,8 @@ import pytest
 
 from floeline.config import SettingsError
 from floeline.tasks.comparison import place, requests_for
-from floeline.tasks.filter_scores import filter_scores
 from floeline.tasks.stages import run_stages
+from floeline.tasks.validation.filters import filter_scores
 from tests.rasters import job_for, speckled, write_tiff
 
 

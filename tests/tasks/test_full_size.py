@@ -13,8 +13,8 @@ import xarray_sentinel
 from benchmarks.places import full_size_product
 from benchmarks.whole_run import FLOELINE, measure
 from floeline.config import Settings
+from floeline.tasks.calibration.radiometry import calibrated
 from floeline.tasks.formats.scenes import open_scene
-from floeline.tasks.radiometry import calibrated
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 """Where a chart lies on a scene's grid."""
 
-import threading
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,15 +8,13 @@ import shapely
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Doubles, Indices
-from floeline.tasks.formats.charts.geometry import Geometries, polygonal, true_areas_km2
+from floeline.tasks.formats.charts.geometry import polygonal, true_areas_km2
 from floeline.tasks.formats.charts.model import Chart
-from floeline.tasks.grid import Grid
+from floeline.tasks.grid import Geometries, Grid
 
 NO_POLYGON = -1
 _SEGMENTS = 128
 """Along a scene's longer side. Over such a piece, a straight line stays straight in any projection."""
-# rasterio changes the warning filters while it works, which two threads must not do at once.
-_RASTERIZING = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +33,15 @@ class Overlay:
         from rasterio import Affine
         from rasterio.features import rasterize
 
+        from floeline.tasks.gdal import IN_MEMORY
+
         painted = np.full((rows.stop - rows.start, columns.stop - columns.start), NO_POLYGON, np.int32)
         window = shapely.box(columns.start - 1, rows.start - 1, columns.stop + 1, rows.stop + 1)
         near = np.flatnonzero(shapely.intersects(window, self._boxes))
         parts = map(polygonal, shapely.intersection(self.shapes[near], window))
         shapes = [(part, int(index)) for part, index in zip(parts, self.indices[near], strict=True) if part.area]
         if shapes:
-            with _RASTERIZING:
+            with IN_MEMORY:
                 rasterize(shapes, out=painted, transform=Affine.translation(columns.start, rows.start))
         return painted
 

@@ -4,14 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from floeline.algorithms._surface import Surface
+from floeline.algorithms._surface import WATER_AND_ICE, Surface
 from floeline.tasks.formats.charts import codes
 from floeline.tasks.formats.charts.codes import Edition, Form, Interval, Stage
 
 FIELDS = ("CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC", "CN", "CD")
-STAGE_FIELDS = ("SA", "SB", "SC", "CN", "CD")
-SHARED_SURFACES = tuple(Surface(code) for code in range(Surface.UNKNOWN_ICE + 1))
-"""The surface codes among which a polygon's area is shared."""
 _Meaning = TypeVar("_Meaning")
 
 
@@ -56,7 +53,7 @@ class Egg:
         if self.total is None:
             return None
         total = middle(self.total)
-        ice = [0.0] * len(SHARED_SURFACES)
+        ice = [0.0] * len(WATER_AND_ICE)
         for kind in self.all_types:
             ice[kind.stage.surface] += middle(kind.concentration) if kind.concentration else 0
         open_types = [kind.stage.surface for kind in self.all_types if kind.concentration is None]
@@ -135,7 +132,7 @@ def edition_of(polygons: Iterable[Mapping[str, str]]) -> Edition:
     """
     lead = 0
     for fields in polygons:
-        stages = {fields.get(field, "") for field in STAGE_FIELDS}
+        stages = {fields.get(field, "") for field in ("SA", "SB", "SC", "CN", "CD")}
         form = fields.get("FA", "")
         compact = fields.get("CT") == "92" and fields.get("SA") != "98"
         # The codes 02 to 09 are left out: they are more often a stage that lost a digit than a thickness.

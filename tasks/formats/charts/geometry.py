@@ -9,16 +9,13 @@ from functools import partial
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
-from floeline.tasks.grid import LONLAT, transformer
+from floeline.tasks.grid import LONLAT, NORTH, SOUTH, Geometries, transformer
 
-Geometries = NDArray[np.object_]
-NORTH, SOUTH = "EPSG:3413", "EPSG:3976"
 _EQUAL_AREA = {NORTH: "EPSG:6931", SOUTH: "EPSG:6932"}
 _STEP_M = 10_000.0
 _STEP_DEG = 0.25

@@ -7,7 +7,6 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
@@ -16,7 +15,7 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.formats.charts.dialects import has_ice_codes
 from floeline.tasks.formats.charts.model import Layer
 from floeline.tasks.formats.safe_xml import parse_xml
-from floeline.tasks.grid import LONLAT
+from floeline.tasks.grid import LONLAT, Geometries
 
 _AREAS: dict[str, dict[str, object]] = {
     "SEAICE": {},
@@ -114,7 +113,7 @@ def _ring(boundary: Element, dimensions: int) -> Doubles:
     return np.concatenate(runs)
 
 
-def _swapped(geometries: NDArray[np.object_]) -> NDArray[np.object_]:
+def _swapped(geometries: Geometries) -> Geometries:
     return shapely.transform(geometries, lambda points: points[:, ::-1])
 
 

@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Doubles
 from floeline.tasks.formats.charts.codes import Interval
 from floeline.tasks.formats.charts.egg import Egg
 from floeline.tasks.formats.charts.geometry import polygons_in, true_areas_km2
+from floeline.tasks.grid import Geometries
 
 Kind = Literal["ice", "water", "land", "shelf", "no_data"]
 
@@ -74,7 +74,7 @@ class Chart:
     """The ingest key of the scene, if the chart is one that Floeline published."""
 
     @cached_property
-    def geometries(self) -> NDArray[np.object_]:
+    def geometries(self) -> Geometries:
         return np.array([polygon.geometry for polygon in self.polygons], object)
 
     @cached_property

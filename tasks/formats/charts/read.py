@@ -8,7 +8,7 @@ from pathlib import Path
 
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
-from floeline.tasks.formats import sources
+from floeline.tasks.formats import access, sources
 from floeline.tasks.formats.charts.decode import decode_layer
 from floeline.tasks.formats.charts.dialects import DIALECTS
 from floeline.tasks.formats.charts.model import Chart, Layer
@@ -23,7 +23,7 @@ _Found = tuple[Layer, list[str]]
 
 def is_chart(url: str) -> bool:
     """Whether a name is that of a chart's main file or of a zip. Nothing is opened."""
-    name = sources.name_of(url).lower()
+    name = access.name_of(url).lower()
     if name.endswith(".json"):
         return not name.endswith(("summary.json", "item.json", "stac.json", "info.json", "metadata.json"))
     return name.endswith((*_ENDINGS, ".zip")) and not name.startswith(".")
@@ -31,7 +31,7 @@ def is_chart(url: str) -> bool:
 
 def read_chart(url: str | os.PathLike[str]) -> Chart:
     url = _main_file(urls.absolute(url))
-    name = sources.name_of(url)
+    name = access.name_of(url)
     with sources.fetched(url) as path:
         try:
             layer, names = _the_one(list(_search(path, [name], zips=2)))
@@ -49,7 +49,7 @@ def _main_file(url: str) -> str:
 
 def _search(path: Path, names: list[str], zips: int) -> Iterator[_Found]:
     if path.is_dir():
-        files = [Path(url) for url in sources.files_under(str(path)).values()]
+        files = [Path(url) for url in access.files_under(str(path)).values()]
         plain = [file for file in files if file.suffix.lower() in _ENDINGS and file.suffix.lower() != ".json"]
         members = plain or [file for file in files if is_chart(file.name)]
         if not members:
@@ -91,5 +91,5 @@ def _date(layer: Layer, names: list[str], url: str) -> datetime.date | None:
     times = [*map(time_in_name, [*names, layer.name]), *map(time_in_text, stated)]
     if "DRAWN_FROM" in layer.metadata:
         # A time that only the scene's name gave is in no published file, but their folder has that name.
-        times.append(time_in_name(sources.name_of(url.rpartition("/")[0])))
+        times.append(time_in_name(access.name_of(url.rpartition("/")[0])))
     return next((time.date() for time in times if time), None)

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyproj import Geod
 
 from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
@@ -14,9 +13,9 @@ from floeline.tasks.formats.scenes.datasets import is_dataset, layer_of, open_gr
 from floeline.tasks.formats.scenes.placing import lattice_grid, point_grid
 from floeline.tasks.formats.scenes.polarisations import ALL
 from floeline.tasks.formats.scenes.product import Layer, Product, ReadLines, Source
-from floeline.tasks.formats.scenes.sample import Sample
+from floeline.tasks.formats.scenes.sample import LayerSample
 from floeline.tasks.formats.scenes.tags import lower_keys, time_in_tags
-from floeline.tasks.grid import Grid
+from floeline.tasks.grid import WGS84, Grid
 from floeline.tasks.scene import Table
 
 # The spread and the mean that turn the ready-to-train z-scores back into dB and degrees.
@@ -81,7 +80,7 @@ def _unscored(layer: Layer) -> Layer:
 
 def _sea(distance: Layer | None, chart: ai4arctic_chart.Painted | None, shape: tuple[int, int]) -> ReadLines | None:
     """Land is class 0 of the distance to land, and the chart's land polygons."""
-    if distance and not Sample.of(distance, shape).values.size:
+    if distance and not LayerSample.of(distance, shape).values.size:
         distance = None  # a map of nothing but zeros was never filled in
     land = chart.land if chart else []
     if not distance and not land:
@@ -127,5 +126,5 @@ def _place_ready(dataset: Any, product: Product) -> None:
 
 def _distances_m(longitude: Doubles, latitude: Doubles) -> Doubles:
     """How far each row of nodes lies from the first."""
-    steps_m = Geod(ellps="WGS84").inv(longitude[:-1], latitude[:-1], longitude[1:], latitude[1:])[2]
+    steps_m = WGS84.inv(longitude[:-1], latitude[:-1], longitude[1:], latitude[1:])[2]
     return np.concatenate([[0], np.ma.masked_invalid(steps_m).mean(axis=1).filled(np.nan).cumsum()])

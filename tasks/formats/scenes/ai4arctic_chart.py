@@ -11,13 +11,14 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from floeline.algorithms.features._zones import FIELDS, UNUSED
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes.datasets import texts
 from floeline.tasks.formats.scenes.product import Layer, ReadLines
 from floeline.tasks.formats.scenes.sample import known
 from floeline.tasks.grid import Grid
 
-_FIELDS = ("POLY_TYPE", "CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC", "CN", "CD", "CF")
+_FIELDS = (*FIELDS, "CF")
 # For each class of the ready-to-train charts, one of the SIGRID-3 codes that went into it.
 _CODES = {
     "SIC": ("00", "10", "20", "30", "40", "50", "60", "70", "80", "90", "92"),
@@ -59,8 +60,8 @@ class Painted:
             return None
         eggs, outlines = zip(*polygons, strict=True)
         dense = shapely.segmentize(outlines, max(grid.shape) / 64)
-        placed = shapely.transform(dense, lambda at: np.stack(grid.to_map(at[:, 1], at[:, 0], grid.metric_crs), -1))
-        columns = [np.array([egg.get(field, "-9") for egg in eggs], object) for field in _FIELDS]
+        placed = grid.place(dense, grid.metric_crs)
+        columns = [np.array([egg.get(field, UNUSED) for egg in eggs], object) for field in _FIELDS]
         file = io.BytesIO()
         options = {"driver": "GPKG", "layer": "chart", "geometry_type": "MultiPolygon", "crs": grid.metric_crs}
         raw.write(file, shapely.to_wkb(placed), columns, _FIELDS, **options)
@@ -69,6 +70,8 @@ class Painted:
     def _outlines(self, grid: Grid) -> dict[int, list[shapely.Polygon]]:
         """In (column, row)."""
         from rasterio import Affine, features
+
+        from floeline.tasks.gdal import IN_MEMORY
 
         height, width = grid.shape
         step = -(-max(grid.shape) // _TRACED_SIDE)
@@ -86,7 +89,9 @@ class Painted:
         # A mirrored transform, since rasterio warns of one that changes nothing.
         to_pixels = Affine.scale(-width / len(columns), height / len(rows))
         pieces = defaultdict(list)
-        for outline, number in features.shapes(image, charted, transform=to_pixels):
+        with IN_MEMORY:
+            traced = list(features.shapes(image, charted, transform=to_pixels))
+        for outline, number in traced:
             shell, *holes = (np.abs(ring) for ring in outline["coordinates"])
             pieces[int(number)].append(shapely.Polygon(shell, holes))
         return pieces

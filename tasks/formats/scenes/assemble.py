@@ -15,8 +15,9 @@ from floeline.tasks.formats.scenes.bands import select
 from floeline.tasks.formats.scenes.masks import apply_mask_band
 from floeline.tasks.formats.scenes.placing import node_indices
 from floeline.tasks.formats.scenes.polarisations import INCIDENCE
-from floeline.tasks.formats.scenes.product import Layer, Product, ReadLines, faults_of
-from floeline.tasks.formats.scenes.sample import FILL_VALUES, Sample, known
+from floeline.tasks.formats.scenes.product import Layer, Product, ReadLines
+from floeline.tasks.formats.scenes.refusals import faults_of
+from floeline.tasks.formats.scenes.sample import FILL_VALUES, LayerSample, known
 from floeline.tasks.formats.scenes.units import Reading, readings
 from floeline.tasks.scene import Band, Scene, Table, Units
 
@@ -33,7 +34,7 @@ def assemble(product: Product, settings: IngestSettings, name: str) -> Scene:
         dtype = np.result_type(*(layer.dtype for layer in product.layers))
         return _scene(product, name, bands, "amplitude", dtype, partial(_stored, product.layers), (0,))
 
-    sample = cache(lambda layer: Sample.of(layer, product.grid.shape))
+    sample = cache(lambda layer: LayerSample.of(layer, product.grid.shape))
     apply_mask_band(product, sample)
     layers = select(product, settings.bands, product.file_name or name, sample)
     if (angle := layers.pop(INCIDENCE, None)) and product.incidence_deg is None:
@@ -121,7 +122,7 @@ def _power(
     return power
 
 
-def _fills(sample: Sample, reading: Reading) -> tuple[float, ...]:
+def _fills(sample: LayerSample, reading: Reading) -> tuple[float, ...]:
     """Stored numbers that mean no data though no tag says so."""
     if reading.units in ("intensity", "amplitude") and reading.offset == 0:
         # Where rounding has left values on both sides of zero, zero is one of them.
@@ -134,7 +135,7 @@ def _fills(sample: Sample, reading: Reading) -> tuple[float, ...]:
 
 
 def _report_fills(
-    samples: Mapping[str, Sample],
+    samples: Mapping[str, LayerSample],
     fills: Mapping[str, tuple[float, ...]],
     found: Mapping[str, Reading],
     product: Product,
@@ -151,7 +152,7 @@ def _report_fills(
             )
 
 
-def _incidence(sample: Sample, product: Product) -> Table | None:
+def _incidence(sample: LayerSample, product: Product) -> Table | None:
     layer, (height, width) = sample.layer, product.grid.shape
     to_degrees = 180 / np.pi if 0 < sample.median < np.pi / 2 else 0.01 if sample.median > 900 else 1
     lines = node_indices(height, _INCIDENCE_LINES)

@@ -8,11 +8,12 @@ import numpy as np
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes import polarisations
 from floeline.tasks.formats.scenes.polarisations import ALL, CROSS, INCIDENCE, role_of, words
-from floeline.tasks.formats.scenes.product import Layer, Product, complex_data
-from floeline.tasks.formats.scenes.sample import Sample
+from floeline.tasks.formats.scenes.product import Layer, Product
+from floeline.tasks.formats.scenes.refusals import complex_data
+from floeline.tasks.formats.scenes.sample import LayerSample
 from floeline.tasks.formats.scenes.units import looks_like_db
 
-Sampler = Callable[[Layer], Sample]
+Sampler = Callable[[Layer], LayerSample]
 _OPTICAL = re.compile(r"red|green|blue|nir|swir\d*|ndvi|reflectance|radiance|b0\d|b8a|sr")
 _COMPLEX = re.compile(r"[iq]_(\w+_)?[hv]{2}", re.IGNORECASE)
 _NOT_BACKSCATTER = {"mask", "dem", "elevation", "concentration", "surface", "confidence", "noise", "nesz", "ratio"}
@@ -52,7 +53,7 @@ def select(product: Product, wanted: Sequence[str] | None, file_name: str, sampl
 def as_grey(product: Product) -> list[Layer]:
     """A file's layers, or just one of them where they are grey saved as colour."""
     layers = product.layers
-    grey = len(layers) == 3 and _is_grey([Sample.of(layer, product.grid.shape) for layer in layers])
+    grey = len(layers) == 3 and _is_grey([LayerSample.of(layer, product.grid.shape) for layer in layers])
     return layers[1:2] if grey else layers
 
 
@@ -150,14 +151,14 @@ def _assume(
     return dict(zip(names, layers, strict=True))
 
 
-def _level_db(sample: Sample) -> float:
+def _level_db(sample: LayerSample) -> float:
     """Good for comparing bands. Amplitudes come out at half their dB, and whole numbers are taken for such."""
     if looks_like_db(sample):
         return sample.median
     return float((20 if sample.whole else 10) * np.log10(max(sample.median, 1e-30)))
 
 
-def _is_grey(samples: list[Sample]) -> bool:
+def _is_grey(samples: list[LayerSample]) -> bool:
     """JPEG leaves a little colour in a grey picture, and so does a small label drawn on it."""
     spread = np.nan_to_num(np.ptp([sample.numbers for sample in samples], axis=0))
     if samples[0].layer.dtype != np.uint8:
@@ -165,7 +166,7 @@ def _is_grey(samples: list[Sample]) -> bool:
     return bool((spread > 6).mean() < 0.01 and spread.mean() < 2)
 
 
-def _is_incidence(sample: Sample) -> bool:
+def _is_incidence(sample: LayerSample) -> bool:
     """Angles that radars use, with no speckle."""
     if sample.layer.dtype == np.uint8 or not sample.values.size or sample.numbers.shape[1] < 3:
         return False

@@ -12,8 +12,9 @@ from floeline.tasks.formats.dates import time_in_text
 from floeline.tasks.formats.scenes.arrays import is_hdf5, lines_of, open_hdf5
 from floeline.tasks.formats.scenes.placing import affine_grid, point_grid
 from floeline.tasks.formats.scenes.polarisations import ALL, choose
-from floeline.tasks.formats.scenes.product import Layer, Product, Source, complex_data
-from floeline.tasks.formats.scenes.tags import as_text
+from floeline.tasks.formats.scenes.product import Layer, Product, Source
+from floeline.tasks.formats.scenes.refusals import complex_data
+from floeline.tasks.formats.scenes.tags import decoded
 from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Band, Table
 
@@ -24,7 +25,7 @@ def recognises(source: Source) -> bool:
     if not is_hdf5(source):
         return False
     file = source.once(open_hdf5)
-    return "S01" in file or str(as_text(file.attrs.get("Mission ID"))) in ("CSK", "CSG")
+    return "S01" in file or str(decoded(file.attrs.get("Mission ID"))) in ("CSK", "CSG")
 
 
 def read(source: Source) -> Product:
@@ -63,14 +64,14 @@ def read(source: Source) -> Product:
             raise InputError(f"the bands of {source.name} differ in size")
         lines = lines_of(source, image.__getitem__, image.shape, image.dtype, image.chunks[0] if image.chunks else 1)
         gain = _gain(facts, product)
-        table = None if gain is None else Table(np.zeros(1), np.full((1, image.shape[1]), gain, np.float32))
+        table = None if gain is None else Table.for_every_line(np.full(image.shape[1], gain))
         product.layers.append(Layer(name, image.dtype, lines, tables=Band(name, gain=table)))
     return product
 
 
 def _attributes(*holders: Any) -> dict[str, Any]:
     found = {name: np.asarray(value) for holder in holders for name, value in holder.attrs.items()}
-    return {name: as_text(value.item()) if value.size == 1 else value for name, value in found.items()}
+    return {name: decoded(value.item()) if value.size == 1 else value for name, value in found.items()}
 
 
 def _gain(facts: Mapping[str, Any], product: Product) -> float | None:

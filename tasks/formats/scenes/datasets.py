@@ -9,7 +9,8 @@ import numpy as np
 from floeline.tasks import urls
 from floeline.tasks.formats import limits
 from floeline.tasks.formats.scenes.arrays import CLASSIC_NETCDF, is_hdf5, lines_of, open_hdf5
-from floeline.tasks.formats.scenes.product import Layer, Source, complex_data
+from floeline.tasks.formats.scenes.product import Layer, Source
+from floeline.tasks.formats.scenes.refusals import complex_data
 from floeline.tasks.formats.scenes.tags import described, lower_keys
 
 _SMALL_VALUES = 10_000_000

@@ -12,10 +12,12 @@ from floeline.tasks.formats import limits, sources
 from floeline.tasks.formats.dates import time_in_text
 from floeline.tasks.formats.scenes import snap_header
 from floeline.tasks.formats.scenes.fields import Fields
-from floeline.tasks.formats.scenes.gdal import Image
+from floeline.tasks.formats.scenes.images import Image
+from floeline.tasks.formats.scenes.layout import inside
 from floeline.tasks.formats.scenes.placing import affine_grid, lattice_grid, tie_point_table
 from floeline.tasks.formats.scenes.polarisations import role_of
-from floeline.tasks.formats.scenes.product import Layer, Product, Source, complex_data, inside
+from floeline.tasks.formats.scenes.product import Layer, Product, Source
+from floeline.tasks.formats.scenes.refusals import complex_data
 from floeline.tasks.grid import Grid
 
 _MOST_TIE_POINTS = 1_000_000

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
@@ -89,3 +90,19 @@ def _is_zipped_scene(url: str) -> bool:
         # Charts come with previews, and terrain-corrected products with an outline.
         return any(name.endswith((".tif", ".tiff")) and role_of(urls.basename(name)) in ALL for name in names)
     return any(name.endswith((*FILE_ENDINGS, ".hdr")) for name in names)
+
+
+def inside(folder: Path, *names: str) -> Path:
+    """The file that a product's metadata names, in any letter case. It cannot lie outside the product's folder."""
+    text = "/".join(names).replace("\\", "/")
+    parts: list[str] = []
+    for part in text.split("/"):
+        if (part == ".." and not parts) or ":" in part or any(name.startswith(("/", "\\")) for name in names):
+            raise InputError(f"the product names a file outside itself: {names[-1]!r}")
+        parts = parts[:-1] if part == ".." else parts if part in ("", ".") else [*parts, part]
+    path = folder
+    for part in parts:
+        if not (path / part).exists() and path.is_dir():
+            part = next((entry.name for entry in sorted(path.iterdir()) if entry.name.lower() == part.lower()), part)
+        path /= part
+    return path

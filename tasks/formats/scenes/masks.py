@@ -7,12 +7,12 @@ import numpy as np
 
 from floeline.tasks.formats.scenes.polarisations import words
 from floeline.tasks.formats.scenes.product import Layer, Product
-from floeline.tasks.formats.scenes.sample import Sample
+from floeline.tasks.formats.scenes.sample import LayerSample
 
 _NAMES = ("alpha", "datamask", "valid", "validmask")
 
 
-def apply_mask_band(product: Product, sample: Callable[[Layer], Sample]) -> None:
+def apply_mask_band(product: Product, sample: Callable[[Layer], LayerSample]) -> None:
     """The mask keeps its place among the layers, so that bands keep their numbers, and is named for what it is."""
     *others, last = product.layers
     name = "".join(words(last.name))

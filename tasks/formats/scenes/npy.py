@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from floeline.tasks import urls
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
-from floeline.tasks.formats.scenes.product import Layer, Product, Source, complex_data
+from floeline.tasks.formats.scenes.product import Layer, Product, Source
+from floeline.tasks.formats.scenes.refusals import complex_data
 from floeline.tasks.grid import Grid
 
 

@@ -23,7 +23,7 @@ def affine_grid(shape: tuple[int, int], crs: str, transform: tuple[float, ...], 
     code = system.to_epsg(min_confidence=100)
     grid = Grid(shape, f"EPSG:{code}" if code else system.to_wkt(), tuple(map(float, transform)))
     a, b, _, d, e, _ = transform
-    longitude, latitude = grid.to_map(shape[0] / 2, shape[1] / 2, LONLAT)
+    longitude, latitude = grid.middle
     if not (abs(a * e - b * d) > 0 and np.isfinite(longitude) and abs(latitude) <= 90):
         raise InputError(f"the georeferencing is wrong: in {system.name} it puts the scene nowhere on the Earth")
     return grid

@@ -1,7 +1,7 @@
 """What a reader is given and what it gives back. Choosing bands, units and no-data values is the same for all."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -11,7 +11,6 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.tasks.errors import InputError
 from floeline.tasks.formats import access
 from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Band, Table
@@ -103,44 +102,3 @@ class Product:
     chart: bytes | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-def inside(folder: Path, *names: str) -> Path:
-    """The file that a product's metadata names, in any letter case. It cannot lie outside the product's folder."""
-    text = "/".join(names).replace("\\", "/")
-    parts: list[str] = []
-    for part in text.split("/"):
-        if (part == ".." and not parts) or ":" in part or any(name.startswith(("/", "\\")) for name in names):
-            raise InputError(f"the product names a file outside itself: {names[-1]!r}")
-        parts = parts[:-1] if part == ".." else parts if part in ("", ".") else [*parts, part]
-    path = folder
-    for part in parts:
-        if not (path / part).exists() and path.is_dir():
-            part = next((entry.name for entry in sorted(path.iterdir()) if entry.name.lower() == part.lower()), part)
-        path /= part
-    return path
-
-
-def complex_data(what: str) -> InputError:
-    return InputError(f"{what} is single-look complex (SLC) data: only detected products, such as GRD, can be read")
-
-
-@contextmanager
-def faults_of(name: str) -> Iterator[None]:
-    """Report whatever a library raises on a bad file as one line. Faults of the machine pass as they are."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(" ".join(str(error).split())) from None
-    except PermissionError:
-        raise InputError(f"{name} cannot be read: permission denied") from None
-    except (MemoryError, ConnectionError, TimeoutError):
-        raise
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):
-            raise
-        cause: BaseException = error
-        while cause.__cause__:
-            cause = cause.__cause__
-        reason = " ".join(str(cause).split())[:200] or type(cause).__name__
-        raise InputError(f"{name} is truncated or damaged: {reason}") from error

@@ -9,11 +9,14 @@ from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
 from floeline.tasks.formats.dates import time_in_text
-from floeline.tasks.formats.scenes import gdal, raster
+from floeline.tasks.formats.scenes import raster
 from floeline.tasks.formats.scenes.fields import Fields
+from floeline.tasks.formats.scenes.images import measurement
+from floeline.tasks.formats.scenes.layout import inside
 from floeline.tasks.formats.scenes.placing import point_grid
 from floeline.tasks.formats.scenes.polarisations import choose
-from floeline.tasks.formats.scenes.product import Product, Source, complex_data, inside
+from floeline.tasks.formats.scenes.product import Product, Source
+from floeline.tasks.formats.scenes.refusals import complex_data
 from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Band, Table
 
@@ -59,7 +62,7 @@ def read(source: Source) -> Product:
                 product.grid = grid
         else:
             tables = _tables(files, name, shape[1], product)
-        product.layers.append(gdal.measurement(source, path, shape, tables))
+        product.layers.append(measurement(source, path, shape, tables))
     if product_type not in _GEOCODED:
         product.incidence_deg = _incidence(files, chosen[0], shape[1])
     return product
@@ -131,16 +134,14 @@ def _gain(table: Fields, width: int) -> Doubles:
     return gain
 
 
-def _every_line(values: Doubles) -> Table:
-    return Table(np.zeros(1), values[None].astype(np.float32))
-
-
 def _tables(files: _Files, pole: str, width: int, product: Product) -> Band:
     lookup = files.gains(pole, _SIGMA)
     if lookup is None:
         raise InputError(f"the {files.mission} product is incomplete: it names no sigma0 table for {pole}")
     gain = _gain(lookup, width)
-    band = Band(pole, power_offset=lookup.number("offset") if lookup.text("offset") else 0.0, gain=_every_line(gain))
+    band = Band(
+        pole, power_offset=lookup.number("offset") if lookup.text("offset") else 0.0, gain=Table.for_every_line(gain)
+    )
     if files.header.text("noiseSubtractionPerformed").lower() == "true":
         product.notes.append(f"{pole}: the product's thermal noise has already been removed")
         return band
@@ -148,7 +149,7 @@ def _tables(files: _Files, pole: str, width: int, product: Product) -> Band:
     for level in own_file.all("referenceNoiseLevel") if own_file else files.named("referenceNoiseLevel", pole=pole):
         if _quantity(level) == _SIGMA:
             noise_db = _across(level, "noiseLevelValues", "pixelFirstNoiseValue", width)
-            return replace(band, noise=_every_line(10 ** (noise_db / 10) * gain))
+            return replace(band, noise=Table.for_every_line(10 ** (noise_db / 10) * gain))
     product.warnings.append(f"{pole}: the product gives no noise floor, so thermal noise stays")
     return band
 
@@ -177,5 +178,5 @@ def _incidence(files: _Files, pole: str, width: int) -> Table | None:
         except InputError:
             continue
         if angle_deg is not None and angle_deg.min() > 0 and angle_deg.max() < 89:
-            return _every_line(angle_deg)
+            return Table.for_every_line(angle_deg)
     return None

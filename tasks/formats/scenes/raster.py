@@ -13,7 +13,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes import snap_header
-from floeline.tasks.formats.scenes.gdal import Image, driver_of
+from floeline.tasks.formats.scenes.images import Image, driver_of
 from floeline.tasks.formats.scenes.placing import affine_grid, point_grid
 from floeline.tasks.formats.scenes.product import Layer, Product, Source
 from floeline.tasks.formats.scenes.tags import described, lower_keys, time_in_tags

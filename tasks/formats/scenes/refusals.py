@@ -1,6 +1,8 @@
-"""Inputs that are no scene that can be read, and what to call them."""
+"""Why an input cannot be read as a scene, in words."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import access, sources
@@ -48,3 +50,28 @@ def unknown(source: Source) -> InputError:
         return InputError(f"{source.name} is in no known format; if it is ENVI, its .hdr file is missing")
     problem = "is damaged, or in an unknown format" if source.head else "holds no scene in a known format"
     return InputError(f"{source.name} {problem}: expected {_READABLE}")
+
+
+def complex_data(what: str) -> InputError:
+    return InputError(f"{what} is single-look complex (SLC) data: only detected products, such as GRD, can be read")
+
+
+@contextmanager
+def faults_of(name: str) -> Iterator[None]:
+    """Report whatever a library raises on a bad file as one line. Faults of the machine pass as they are."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(" ".join(str(error).split())) from None
+    except PermissionError:
+        raise InputError(f"{name} cannot be read: permission denied") from None
+    except (MemoryError, ConnectionError, TimeoutError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):
+            raise
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        reason = " ".join(str(cause).split())[:200] or type(cause).__name__
+        raise InputError(f"{name} is truncated or damaged: {reason}") from error

@@ -25,7 +25,7 @@ FORMATS = (
 _DEEPEST = 3
 
 
-def reader_of(source: Source) -> ModuleType | None:
+def _reader_of(source: Source) -> ModuleType | None:
     modules = (import_module(f"{__package__}.{name}") for name in FORMATS)
     return next((module for module in modules if module.recognises(source)), None)
 
@@ -42,7 +42,7 @@ def find(source: Source) -> tuple[ModuleType, Source]:
 
 def _scenes(source: Source, depth: int) -> list[tuple[ModuleType, Source]]:
     refuse_known(source)
-    reader = reader_of(source)
+    reader = _reader_of(source)
     if reader and not _is_loose(reader):
         return [(reader, source)]
     names = [name for name in source.entries if depth and not name.startswith(".") and not access.is_clutter(name)]

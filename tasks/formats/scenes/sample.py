@@ -24,7 +24,7 @@ _STRIPS, _STRIP_LINES, _SEARCH_LINES = 9, 8, 256
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class LayerSample:
     layer: Layer
     numbers: Doubles
     """(line, column) from the first line to the last, as stored, but NaN where there is known to be no data."""
@@ -32,7 +32,7 @@ class Sample:
     """Untagged values that were found to be no data, other than 0."""
 
     @classmethod
-    def of(cls, layer: Layer, shape: tuple[int, int]) -> "Sample":
+    def of(cls, layer: Layer, shape: tuple[int, int]) -> "LayerSample":
         height, width = shape
         if height * width <= _WHOLE_PIXELS or height <= _STRIPS * _STRIP_LINES:
             strips = [known(layer, 0, height)]

@@ -8,10 +8,12 @@ import numpy as np
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits
 from floeline.tasks.formats.dates import time_in_text
-from floeline.tasks.formats.scenes import gdal
 from floeline.tasks.formats.scenes.fields import Fields
+from floeline.tasks.formats.scenes.images import measurement
+from floeline.tasks.formats.scenes.layout import inside
 from floeline.tasks.formats.scenes.polarisations import choose, polarisations_in
-from floeline.tasks.formats.scenes.product import Product, Source, complex_data, inside
+from floeline.tasks.formats.scenes.product import Product, Source
+from floeline.tasks.formats.scenes.refusals import complex_data
 from floeline.tasks.grid import Grid
 from floeline.tasks.scene import Band, NoiseBlock, Table
 
@@ -80,7 +82,7 @@ def read(source: Source) -> Product:
             product.warnings.append(f"{name}: the product's noise table is empty or unusable, so thermal noise stays")
         blocks = _noise_blocks(noise, annotation, shape) if power else []
         tables = Band(name, gain=gain, noise=power, noise_blocks=blocks)
-        product.layers.append(gdal.measurement(source, image, shape, tables))
+        product.layers.append(measurement(source, image, shape, tables))
     return product
 
 

@@ -21,10 +21,10 @@ _UNIT = ("units", "unit", "unittype", "data_units")
 
 
 def lower_keys(tags: Mapping[Any, Any]) -> dict[str, Any]:
-    return {str(key).lower().replace(" ", "_"): as_text(value) for key, value in tags.items()}
+    return {str(key).lower().replace(" ", "_"): decoded(value) for key, value in tags.items()}
 
 
-def as_text(value: Any) -> Any:
+def decoded(value: Any) -> Any:
     return value.decode(errors="replace").strip("\0 ") if isinstance(value, bytes) else value
 
 

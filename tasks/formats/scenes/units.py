@@ -9,7 +9,7 @@ import numpy as np
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes.polarisations import CROSS, words
 from floeline.tasks.formats.scenes.product import Layer, Product
-from floeline.tasks.formats.scenes.sample import Sample
+from floeline.tasks.formats.scenes.sample import LayerSample
 from floeline.tasks.scene import BRIGHTEST_MEDIAN, Units
 
 _SPOKEN = {"db": "dB", "intensity": "linear power", "amplitude": "amplitude", "display": "a picture's grey levels"}
@@ -28,7 +28,7 @@ class Reading:
     offset: float
 
 
-def readings(samples: Mapping[str, Sample], setting: str, product: Product) -> dict[str, Reading]:
+def readings(samples: Mapping[str, LayerSample], setting: str, product: Product) -> dict[str, Reading]:
     """For each polarisation. The choice goes into the product's notes, and any guess into its warnings."""
     units: dict[str, Units] = {}
     for name, sample in samples.items():
@@ -87,7 +87,7 @@ def stated_units(layer: Layer) -> Units | None:
     return "intensity" if unit == {"1"} or name & {"sigma0", "gamma0", "beta0", "nrcs"} else None
 
 
-def looks_like_db(sample: Sample) -> bool:
+def looks_like_db(sample: LayerSample) -> bool:
     """Noise removal leaves negative power too, but only slightly so beside the positive."""
     if not sample.values.size:
         return False
@@ -95,14 +95,14 @@ def looks_like_db(sample: Sample) -> bool:
     return bool((sample.median < -1 and high < -low / 2) or (low < -1 and high < 60))
 
 
-def _check(sample: Sample, units: Units) -> None:
+def _check(sample: LayerSample, units: Units) -> None:
     if units in ("intensity", "amplitude") and looks_like_db(sample):
         raise InputError(f"the values are negative, as dB are, so they cannot be {units}: set ingest.units=db")
     if units == "db" and sample.median > 100:
         raise InputError(f"values around {sample.median:.0f} cannot be dB: set ingest.units to what they are")
 
 
-def _guess(samples: Mapping[str, Sample], product: Product) -> Units:
+def _guess(samples: Mapping[str, LayerSample], product: Product) -> Units:
     """For values that are not dB and have no label."""
     names = " and ".join(samples)
     values = np.concatenate([sample.values for sample in samples.values()])
@@ -130,7 +130,7 @@ def _guess(samples: Mapping[str, Sample], product: Product) -> Units:
     return units
 
 
-def _misfit(name: str, sample: Sample, exponent: int) -> float:
+def _misfit(name: str, sample: LayerSample, exponent: int) -> float:
     """Minus the log likelihood that the median, raised to this exponent, is sigma0."""
     if sample.median <= 0:
         return 0.0
@@ -138,7 +138,7 @@ def _misfit(name: str, sample: Sample, exponent: int) -> float:
     return float(((10 * exponent * np.log10(sample.median) - usual_db) / _SPREAD_DB) ** 2 / 2 - np.log(exponent))
 
 
-def _db_divisor(samples: list[Sample], product: Product) -> int:
+def _db_divisor(samples: list[LayerSample], product: Product) -> int:
     """Integer files often hold dB times 10 or 100 without saying so."""
     level = max((sample.median for sample in samples if sample.values.size), default=0.0)
     if level / 1000 < _DARKEST_MEDIAN_DB:
@@ -154,7 +154,7 @@ def _db_divisor(samples: list[Sample], product: Product) -> int:
     return divisor
 
 
-def _to_grey(sample: Sample) -> float:
+def _to_grey(sample: LayerSample) -> float:
     """The factor that brings a picture of any depth to 0-255."""
     top = sample.values.max(initial=0)
     if sample.layer.dtype == np.uint8 or 1 < top <= 255:

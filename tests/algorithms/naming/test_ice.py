@@ -11,8 +11,8 @@ from floeline.algorithms._tile import Tile, sample_of
 from floeline.algorithms.naming import _ice
 from floeline.algorithms.naming._registry import Guide
 from floeline.algorithms.segmentation import _region_mrf
-from floeline.config._naming import CueWeights, NamingOptions
-from floeline.config._region import RegionOptions
+from floeline.config import Settings
+from floeline.config._classify import CueWeights
 from tests.algorithms.naming.seas import Sea, agreement, despeckled, mapped, segmented, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -175,9 +175,11 @@ def test_settings_move_the_names(swath):
 
 def test_settings_and_functions_have_the_same_defaults():
     assert CueWeights().model_dump() == dict.fromkeys(_ice.REASONS, 1)
-    for options, fit in ((NamingOptions, _ice.fit), (RegionOptions, _region_mrf.fit)):
-        for name, value in options().model_dump(exclude={"method", "cue_weights"}).items():
-            assert inspect.signature(fit).parameters[name].default == value
+    for section, fit in (("classify", _ice.fit), ("segment", _region_mrf.fit)):
+        settings = Settings().section(section)
+        for name, parameter in inspect.signature(fit).parameters.items():
+            if name not in ("sample", "guide", "cue_weights"):
+                assert parameter.default == settings[name]
 
 
 @pytest.mark.filterwarnings("error")

@@ -9,7 +9,7 @@ import pytest
 
 from floeline.config import SettingsError, load_settings
 from floeline.tasks.grid import Grid
-from floeline.tasks.operations.announce import as_text
+from floeline.tasks.operations.announce import as_cell
 from floeline.tasks.operations.arrivals import arrival, find_scenes, still_arriving
 from floeline.tasks.operations.plan import plan
 from floeline.tasks.operations.selection import Selection
@@ -110,7 +110,7 @@ def test_users_text_stays_text_in_the_table():
 def test_users_text_stays_text_in_an_artifact(text):
     from markdown_it import MarkdownIt
 
-    page = MarkdownIt().enable("table").render(f"| title |\n| --- |\n| {as_text(text)} |")
+    page = MarkdownIt().enable("table").render(f"| title |\n| --- |\n| {as_cell(text)} |")
     cell = re.search("<td>(?:<code>)?(.*?)(?:</code>)?</td>", page)[1]
     assert "<" not in cell
     assert html.unescape(cell) == text.strip()

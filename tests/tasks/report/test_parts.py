@@ -90,7 +90,7 @@ def test_a_plot_is_sound_svg_whatever_its_text():
     plot = Plot('a "b"', Axis("<x>", 0, 10), Axis("&", 5, 5))
     plot.point(0, 5, "</title>")
     plot.point(10, 5)
-    plot.histogram([0, 5, 10], [5, 5])
+    plot.area([(0, 5), (5, 5), (10, 5)], title="<&>")
     svg = ElementTree.fromstring(plot.__html__())
     ticks = {text.text: text.get("x") for text in svg.iter("text")}
     assert [circle.get("cx") for circle in svg.iter("circle")] == [ticks["0"], ticks["10"]]

@@ -9,7 +9,7 @@ import xarray as xr
 from floeline.config import load_settings
 from floeline.tasks.features.cells import count_cells, ice_edge
 from floeline.tasks.features.ground import Ground
-from floeline.tasks.features.layers import save
+from floeline.tasks.features.stored import save
 from floeline.tasks.grid import Grid
 from floeline.tasks.job import Job
 from floeline.tasks.stages import run_stage

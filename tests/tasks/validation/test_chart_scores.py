@@ -8,7 +8,7 @@ import shapely
 
 from floeline.tasks.grid import Grid
 from floeline.tasks.guide import guide_on
-from floeline.tasks.validation.dates import chart_age
+from floeline.tasks.validation.chart_age import chart_age
 from tests.charts import write_chart
 from tests.tasks.validation.maps import GRID, columns, mapped, strip, validated
 

@@ -10,7 +10,7 @@ from floeline.config._ingest import IngestSettings
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.scenes import open_scene
 from floeline.tasks.grid import LONLAT
-from floeline.tasks.radiometry import sigma0
+from tests.rasters import sigma0
 
 
 def read(path, **settings):

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.windows import Window
 
 from floeline.config._ingest import IngestSettings
+from floeline.tasks.calibration.radiometry import calibrated
 from floeline.tasks.formats.scenes import open_scene
-from floeline.tasks.radiometry import calibrated
 from tests.tasks.formats import made_up
 from tests.tasks.formats.made_up import backscatter, write_sentinel1, zipped
 from tests.tasks.formats.scenes.reading import cut, edit, misplacement_m, read, refusal

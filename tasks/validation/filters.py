@@ -11,7 +11,7 @@ from floeline.algorithms import scores
 from floeline.algorithms._arrays import Floats, Mask
 from floeline.tasks.job import Job
 from floeline.tasks.layers import sample_windows
-from floeline.tasks.validation.tiles import plain
+from floeline.tasks.validation.rounding import plain
 
 _BLOCK = 16
 _CALM_SHARE = 0.25

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from floeline.algorithms._arrays import Doubles, Floats
 from floeline.algorithms._resample import shrink_floor
-from floeline.tasks.radiometry import calibrated, noise_sigma0
+from floeline.tasks.calibration.radiometry import calibrated, noise_sigma0
 from floeline.tasks.scene import NoiseBlock, Scene
 
 _SIDE, _GAP, _LINES = 40, 3, 64

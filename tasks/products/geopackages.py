@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from floeline.tasks.features.ground import densified
-from floeline.tasks.features.layers import GEOMETRY_TYPES, Features, Geometries
-from floeline.tasks.grid import Grid
+from floeline.tasks.features.stored import GEOMETRY_TYPES, Features
+from floeline.tasks.grid import Geometries, Grid
 from floeline.tasks.products.geocode import map_crs
 
 # A scene may have no georeferencing. The filter is global because `catch_warnings` is not thread-safe.
@@ -20,7 +20,7 @@ def on_the_map(geometry: Geometries, grid: Grid, crs: str | None) -> Geometries:
     """From pixel coordinates to `crs`, or to the grid's own coordinates."""
     bent = grid.lattice is not None or crs not in (None, grid.crs)
     dense = densified(geometry, grid) if bent else geometry
-    placed = shapely.transform(dense, lambda xy: np.stack(grid.to_map(xy[:, 1], xy[:, 0], crs), -1))
+    placed = grid.place(dense, crs)
     # A lon/lat raster's edge at the pole shrinks to a point, and its two sides meet if it goes all the way round.
     for index in np.flatnonzero(~shapely.is_valid(placed) & (shapely.get_dimensions(placed) == 2)):
         parts = shapely.get_parts(shapely.make_valid(placed[index], method="structure", keep_collapsed=False))

@@ -1,30 +1,14 @@
-"""Making and counting a scene's layers window by window, so that memory does not grow with the scene."""
+"""Counting the pairs of codes in two layers."""
 
-import math
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
-from uuid import uuid4
 
-import dask.array as da
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Indices
 
 Pairs = Counter[tuple[int, int]]
-
-
-def by_window(
-    function: Callable[[slice, slice], NDArray[Any]], shape: tuple[int, int], sides: tuple[int, int], dtype: DTypeLike
-) -> da.Array:
-    """A lazy layer, each of whose windows is `function(rows, columns)`."""
-
-    def window(block_info: dict[Any, Any]) -> NDArray[Any]:
-        return function(*(slice(int(start), int(stop)) for start, stop in block_info[None]["array-location"]))
-
-    chunks = da.core.normalize_chunks(sides, shape)
-    return da.map_blocks(window, chunks=chunks, dtype=dtype, meta=np.empty((0, 0), dtype), name=f"window-{uuid4().hex}")
 
 
 def run_starts(*layers: NDArray[Any]) -> Indices:
@@ -43,8 +27,3 @@ def count_pairs(first: NDArray[Any], codes: Codes, lengths: Indices | None = Non
         first, codes, lengths = first.ravel()[starts], codes.ravel()[starts], np.diff(starts, append=codes.size)
     counts = np.bincount((first.astype(np.intp) + 1) << 8 | codes, lengths)
     return Counter({((int(key) >> 8) - 1, int(key) & 255): int(counts[key]) for key in np.flatnonzero(counts)})
-
-
-def plain(score: float, digits: int = 6) -> float | None:
-    """For JSON, which has no NaN."""
-    return round(float(score), digits) + 0.0 if math.isfinite(score) else None

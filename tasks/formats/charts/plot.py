@@ -10,9 +10,9 @@ from floeline.algorithms._surface import TITLES
 from floeline.tasks import colours
 from floeline.tasks.colours import Colour
 from floeline.tasks.formats.charts.egg import middle
-from floeline.tasks.formats.charts.geometry import NORTH, polygons_in, projected
+from floeline.tasks.formats.charts.geometry import polygons_in, projected
 from floeline.tasks.formats.charts.model import Chart, ChartPolygon
-from floeline.tasks.grid import LONLAT, transformer
+from floeline.tasks.grid import LONLAT, NORTH, Geometries, transformer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ def draw_chart(chart: Chart, title: str, path: Path) -> None:
     figure.savefig(path, dpi=130, bbox_inches="tight")
 
 
-def _north_up(chart: Chart) -> np.ndarray:
+def _north_up(chart: Chart) -> Geometries:
     if not shapely.area(chart.geometries).any():
         return chart.geometries
     left, bottom, right, top = shapely.total_bounds(chart.geometries)
@@ -75,7 +75,7 @@ def _north_up(chart: Chart) -> np.ndarray:
     return projected(chart.geometries, chart.crs, turned)
 
 
-def _panel(axes: "Axes", shapes: np.ndarray, fills: list[Fill]) -> None:
+def _panel(axes: "Axes", shapes: Geometries, fills: list[Fill]) -> None:
     from matplotlib.collections import PathCollection
     from matplotlib.patches import Patch
     from matplotlib.path import Path as Outline

@@ -5,7 +5,6 @@ import re
 import shutil
 import tempfile
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,14 +15,14 @@ import numpy as np
 import rasterio
 from numpy.typing import NDArray
 from rasterio.enums import Interleaving
-from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
-from floeline.tasks import urls
+from floeline.tasks import gdal, urls
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats import limits, sources
 from floeline.tasks.formats.safe_xml import parse_xml
-from floeline.tasks.formats.scenes.product import Layer, Source, complex_data, faults_of
+from floeline.tasks.formats.scenes.product import Layer, Source
+from floeline.tasks.formats.scenes.refusals import complex_data, faults_of
 from floeline.tasks.formats.scenes.spool import TALL_BLOCK_LINES, spooled
 from floeline.tasks.scene import Band
 
@@ -80,8 +79,7 @@ class Image:
 
     @contextmanager
     def opened(self, **options: str) -> Iterator[Any]:
-        # Not in catch_warnings, which is unsafe in threads.
-        warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module="rasterio")
+        gdal.allow_unplaced()
         _thread.reading = getattr(_thread, "reading", 0) + 1
         try:
             with faults_of(self.name), rasterio.Env(**_OPTIONS), self._open(options) as dataset:

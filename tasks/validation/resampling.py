@@ -11,8 +11,8 @@ from floeline.algorithms._surface import MASKED
 from floeline.tasks.errors import InputError
 from floeline.tasks.formats.reference import ReferenceRaster
 from floeline.tasks.grid import Grid
+from floeline.tasks.tiling import by_window
 from floeline.tasks.validation.legend import Legend
-from floeline.tasks.validation.tiles import by_window
 
 _STRIP_PIXELS = 1 << 23
 _SIDE = 512
@@ -21,7 +21,7 @@ _STEP = 16
 _READ_SIDE = 2048
 
 
-def placed(raster: ReferenceRaster, legend: Legend, original: Grid, block: int) -> da.Array:
+def resampled(raster: ReferenceRaster, legend: Legend, original: Grid, block: int) -> da.Array:
     """The translated reference on `original.coarsen(block)`, in windows that the shapes alone decide."""
     working = original.coarsen(block)
     for grid, factor in ((original, block), (working, 1)):

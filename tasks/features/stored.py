@@ -9,12 +9,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from floeline.tasks.grid import Geometries
 from floeline.tasks.store import Stored
 
 if TYPE_CHECKING:
     from floeline.tasks.writer import Writer
 
-Geometries = NDArray[np.object_]
 
 GEOMETRY_TYPES = {
     "ice_polygons": "Polygon",

@@ -1,4 +1,4 @@
-"""A sample as one image, and the smoothing and first labels that the spatial segmenters start from."""
+"""What the spatial segmenters start from: the sample as one image, its smoothing, and first labels."""
 
 from collections.abc import Sequence
 
@@ -35,7 +35,7 @@ def side_by_side(images: Sequence[Floats]) -> Floats:
     return joined
 
 
-def mosaic(sample: Sample) -> Floats:
+def joined_patches(sample: Sample) -> Floats:
     """The first band of every patch."""
     return side_by_side([patch.filtered[0] for patch in valid_patches(sample)])
 

@@ -1,17 +1,16 @@
 """A small picture of a published surface map."""
 
 import io
-import warnings
 
 
 def preview(geotiff: bytes, longest: int) -> bytes:
     """A PNG in the map's own colours, clear where there is no data, whose longer side has so many pixels."""
     from PIL import Image
     from rasterio import MemoryFile
-    from rasterio.errors import NotGeoreferencedWarning
 
-    # A scene may have no georeferencing. The filter is global because `catch_warnings` is not thread-safe.
-    warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+    from floeline.tasks import gdal
+
+    gdal.allow_unplaced()
     with MemoryFile(geotiff) as memory, memory.open() as raster:
         shape = tuple(max(1, round(size * longest / max(raster.shape))) for size in raster.shape)
         picture, colours, clear = Image.fromarray(raster.read(1, out_shape=shape)), raster.colormap(1), raster.nodata

@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 from floeline.tasks.errors import InputError
+from floeline.tasks.formats.access import name_of
 from floeline.tasks.formats.dates import time_in_name
-from floeline.tasks.formats.sources import name_of
 from floeline.tasks.job import Job
 
 MOST_DAYS_APART = 3

@@ -1,7 +1,6 @@
 """Byte layers as Cloud Optimized GeoTIFFs."""
 
 import threading
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -11,21 +10,18 @@ from typing import Any
 import numpy as np
 import rasterio
 import rasterio.shutil
-from rasterio.errors import NotGeoreferencedWarning
 
 from floeline.algorithms._arrays import Codes, Window
 from floeline.algorithms._surface import Surface
+from floeline.tasks import gdal
 from floeline.tasks.grid import Grid
 from floeline.tasks.products.geocode import Geocoder, north_up
-from floeline.tasks.windows import Layer, map_threads, windows_of
+from floeline.tasks.threads import map_threads
+from floeline.tasks.windows import Layer, windows_of
 
 NO_DATA = int(Surface.NO_DATA)
 _TILE = 512
-# GDAL would otherwise keep tiles until they fill a twentieth of the machine's memory.
-_CACHE_BYTES = 64 << 20
 
-# A scene may have no georeferencing. The filter is global because `catch_warnings` is not thread-safe.
-warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
 
 Reader = Callable[[Window], Sequence[Codes]]
 
@@ -75,7 +71,8 @@ def write_cogs(rasters: Sequence[Raster], grid: Grid, read: Reader, threads: int
     """Write one file for each of the arrays that `read` gives for a window of an affine grid."""
     # GDAL makes a COG only as a copy, so the windows first go into plain tiled files.
     drafts = [raster.path.with_suffix(".draft.tif") for raster in rasters]
-    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+    gdal.allow_unplaced()
+    with rasterio.Env(GDAL_CACHEMAX=gdal.CACHE_BYTES):
         with ExitStack() as stack:
             files = [stack.enter_context(_draft(path, r, grid)) for path, r in zip(drafts, rasters, strict=True)]
             lock = threading.Lock()

@@ -17,11 +17,6 @@ _FRINGE_DN = 30
 _FRINGE_POWER = 0.25
 
 
-def sigma0(scene: Scene, thermal_noise: bool = True) -> Floats:
-    """A whole scene at once, which suits small ones."""
-    return calibrated(scene, scene.read_lines(0, scene.grid.shape[0]), (0, 0), thermal_noise)
-
-
 def calibrated(scene: Scene, dn: NDArray[Any], origin: tuple[int, int], thermal_noise: bool) -> Floats:
     """Linear sigma0 (band, y, x), NaN in every band where any has no data, and negative under the noise floor."""
     lines = np.arange(origin[0], origin[0] + dn.shape[1])

@@ -1,10 +1,10 @@
 """What can be found wrong with a call before any scene is touched."""
 
-import inspect
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from floeline.algorithms._methods import accepted
 from floeline.config import Settings, SettingsError
 from floeline.config._explain import not_one_of
 from floeline.tasks import urls
@@ -27,9 +27,15 @@ def check_methods(settings: Settings) -> None:
         chosen = settings.section(key.split(".")[0])["method"]
         if chosen not in names:
             raise SettingsError(not_one_of(key, chosen, names))
-    method = settings.segment.method
-    if settings.segment.features == "texture" and "features" not in inspect.signature(segmenter(method).fit).parameters:
-        raise SettingsError(f"segment.method {method} cannot work on segment.features=texture")
+    name, options = settings.segment.method, settings.section("segment")
+    method = segmenter(name)
+    if settings.segment.features == "texture" and "features" not in accepted(method.fit, options):
+        raise SettingsError(f"segment.method {name} cannot work on segment.features=texture")
+    try:
+        if check := getattr(method, "check", None):
+            check(**accepted(check, options))
+    except ValueError as error:
+        raise SettingsError(f"segment.method {name}: {error}") from None
 
 
 def check_until(until: str | None) -> None:

@@ -58,6 +58,9 @@ class FilamentField:
         return labels, flags
 
 
+check = _mrf.check
+
+
 def fit(
     sample: Sample,
     *,

@@ -125,6 +125,11 @@ def _fit_texture(
     return scale, _learn(features, labels, Likelihood.of(features, labels, len(centres)), steps)[0]
 
 
+def check(energy: Energy, domain: Domain, features: Features) -> None:
+    if energy == "gamma" and (features == "texture" or domain not in ("auto", "intensity")):
+        raise ValueError("the gamma energy is for linear intensity; use energy=gaussian with texture or another domain")
+
+
 def fit(
     sample: Sample,
     *,
@@ -146,8 +151,7 @@ def fit(
         ("features", features, Features),
     ]:
         check_choice(name, value, get_args(kind))
-    if energy == "gamma" and (features == "texture" or domain not in ("auto", "intensity")):
-        raise ValueError("the gamma energy is for linear intensity; use energy=gaussian with texture or another domain")
+    check(energy=energy, domain=domain, features=features)
     count = len(FEATURES) if features == "texture" else 1
     steps, short = (schedule(n, seed, smoothness, count, weight == "variable") for n in (sweeps, FIT_SWEEPS))
     if features == "texture":

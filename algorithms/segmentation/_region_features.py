@@ -66,7 +66,7 @@ class FeatureSpace:
         return variance.mean(0) > MIXED_DEVIATIONS**2
 
 
-def fit_features(sample: Sample, patches: list[Tile]) -> FeatureSpace:
+def fit_space(sample: Sample, patches: list[Tile], with_texture: bool) -> FeatureSpace:
     least = least_power(sample)
     steps = [np.zeros((len(least), 1), np.float32)]
     for patch in patches:
@@ -74,7 +74,7 @@ def fit_features(sample: Sample, patches: list[Tile]) -> FeatureSpace:
         step = (rows[..., 3:] - rows[..., :-3]).reshape(len(least), -1)
         steps.append(np.abs(step[:, np.isfinite(step).all(0)]))
     noise_db = deviation_db(np.concatenate(steps, 1))
-    return FeatureSpace(range_axis(sample), least, noise_db, _texture_weights(patches))
+    return FeatureSpace(range_axis(sample), least, noise_db, _texture_weights(patches) if with_texture else None)
 
 
 def _texture_weights(patches: list[Tile]) -> Floats | None:

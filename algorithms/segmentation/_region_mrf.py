@@ -10,10 +10,11 @@ from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms._backscatter import NEPERS_PER_DB, is_cross_polarised
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import PATCH, Sample, Tile
-from floeline.algorithms.segmentation._region_features import FeatureSpace, fit_features
+from floeline.algorithms.segmentation._region_features import FeatureSpace, fit_space
 from floeline.algorithms.segmentation._region_graph import label_regions
 from floeline.algorithms.segmentation._region_mixture import Mixture, Points, Trends, fit_mixture
 from floeline.algorithms.segmentation._regions import boundaries, paint
+from floeline.algorithms.segmentation._texture_space import Features
 
 NEEDS = ("incidence_deg",)
 
@@ -27,7 +28,7 @@ LEAST_CONTRAST_DB = 0.15
 
 @dataclass(frozen=True)
 class RegionModel:
-    features: FeatureSpace
+    space: FeatureSpace
     mixture: Mixture
     usual_area: float
     edge_scales: tuple[float, ...]
@@ -41,7 +42,7 @@ class RegionModel:
         def by_band(values: Sequence[float]) -> dict[str, float]:
             return {band: round(float(value), 3) for band, value in zip(self.bands, values, strict=False)}
 
-        slope = "slope_db_per_deg" if self.features.axis.angular else "slope_db_per_scene"
+        slope = "slope_db_per_deg" if self.space.axis.angular else "slope_db_per_scene"
         mixture = self.mixture
         return [
             {"level_db": by_band(level), slope: by_band(fall), "deviation_db": by_band(np.sqrt(np.diag(covariance)))}
@@ -49,7 +50,7 @@ class RegionModel:
         ]
 
     def label(self, tile: Tile) -> Mapping[str, Codes]:
-        regions = self.features.regions(tile)
+        regions = self.space.regions(tile)
         count, bands = len(regions.area), len(self.bands)
         area = regions.area / np.float32(self.usual_area)
         # Half the prior: with all of it, rare classes such as leads would pay twice, here and on their boundaries.
@@ -59,7 +60,7 @@ class RegionModel:
             part = slice(start, start + BATCH)
             batch = self.mixture.costs(Points(*(layer[..., part] for layer in regions.points))) + prior[:, None]
             costs[part] = ((batch - batch.min(0)) * area[part]).T
-        means = regions.points.values[:bands] / self.features.noise_db[:, None]
+        means = regions.points.values[:bands] / self.space.noise_db[:, None]
         graph = boundaries(regions.index, count, regions.gradient)
         labels, margin = label_regions(costs, area, means, graph, self.edge_scales, self.smoothness)
 
@@ -73,6 +74,7 @@ def fit(
     *,
     classes: int | None = None,
     seed: int = 0,
+    features: Features = "intensity",
     max_classes: int = 8,
     edge_penalty: float = 0.4,
     noise_residue_db: float = 0.5,
@@ -82,18 +84,18 @@ def fit(
     patches = [patch for patch in sample.patches if np.isfinite(patch.filtered[0]).any()]
     if sum(np.isfinite(patch.filtered[0]).sum() for patch in patches) < PATCH**2 and sample.step > 1:
         patches.append(_spread_out(sample))
-    features = fit_features(sample, patches)
+    space = fit_space(sample, patches, with_texture=features == "texture")
     areas, pieces, strengths = [], [], [np.ones(1, np.float32)]
     for patch in patches:
-        regions = features.regions(patch)
+        regions = space.regions(patch)
         # Regions that straddle an edge would ask for a class of their own, half-way between two real ones.
-        areas.append(regions.area * np.where(features.mixed(regions), 0.05, 1))
+        areas.append(regions.area * np.where(space.mixed(regions), 0.05, 1))
         pieces.append(regions.points)
         strengths.append(boundaries(regions.index, len(regions.area), regions.gradient).strength)
     bands = len(sample.bands)
     if not patches:
         blank = Mixture(np.ones(1), np.zeros((1, bands)), np.zeros((1, bands)), np.eye(bands)[None])
-        return RegionModel(features, blank, 1.0, (1.0,), edge_penalty, sample.bands)
+        return RegionModel(space, blank, 1.0, (1.0,), edge_penalty, sample.bands)
 
     area = np.concatenate(areas).astype(float)
     count = int(np.clip(len(area), 200, POINTS))
@@ -101,14 +103,14 @@ def fit(
     points = Points(*(np.concatenate(layers, -1) for layers in zip(*pieces, strict=True))).take(drawn)
     mixture = fit_mixture(
         _blurred(points, noise_residue_db, rng),
-        _trends(points, bands, sample, features.axis.angular),
+        _trends(points, bands, sample, space.axis.angular),
         classes=classes,
         most=max_classes,
         independent=count,
         rng=rng,
     )
     scales = tuple(max(float(scale), 1.0) for scale in np.quantile(np.concatenate(strengths), EDGE_QUANTILES))
-    return RegionModel(features, mixture, min(float(area.mean()), 30.0), scales, edge_penalty, sample.bands)
+    return RegionModel(space, mixture, min(float(area.mean()), 30.0), scales, edge_penalty, sample.bands)
 
 
 def _spread_out(sample: Sample) -> Tile:

@@ -1,7 +1,8 @@
 """The segmenters, by the name that `segment.method` takes.
 
 Each is a module with `NEEDS`, the optional `Tile` layers that it reads, and
-`fit(sample, *, classes=..., seed=..., <its own settings>) -> Model`. Modules load when first used.
+`fit(sample, *, classes=..., seed=..., <its own settings>) -> Model`. One whose settings can clash also has
+`check(<those settings>)`, which raises ValueError before any scene is read. Modules load when first used.
 """
 
 from collections.abc import Mapping, Sequence

@@ -89,7 +89,7 @@ def test_texture_layers_separate_surfaces_of_one_brightness():
     truth = bands_of(2, 120)
     tile, facts = despeckled(speckled(truth, [-15, -15]))
     tile = replace(tile, texture=np.random.default_rng(0).normal(truth, 0.5, (12, 120, 120)).astype(np.float32))
-    assert purity(_region_mrf.fit(sample_of(tile, **facts)).label(tile)["segment"], truth) > 0.97
+    assert purity(_region_mrf.fit(sample_of(tile, **facts), features="texture").label(tile)["segment"], truth) > 0.97
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,9 +1,10 @@
 """Backscatter in decibels, and the spread of the speckle in it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from floeline.algorithms._arrays import Floats
 from floeline.algorithms._tile import Sample, Tile
@@ -12,8 +13,8 @@ DISPLAY_DB_PER_GREY = 0.1
 DISPLAY_BLACK_DB = -30.0
 """A picture's scaling is unknown, so its greys are spread over the usual range of C-band backscatter."""
 NEPERS_PER_DB = float(np.log(10) / 10)
-DYNAMIC_RANGE = 1e-3
-"""Power under this share of a band's median is raised to it: zero and negative values have no logarithm."""
+LEAST_POWER = 1e-30
+_DYNAMIC_RANGE = 1e-3
 LEAST_NOISE_DB = 0.02
 MEDIAN_STEP = 0.954
 """The median absolute difference of two normal values, in deviations of either."""
@@ -25,20 +26,28 @@ def is_cross_polarised(bands: Sequence[str], index: int) -> bool:
     return name in ("HV", "VH") or (index == 1 and name not in ("HH", "VV"))
 
 
+def decibels(power: NDArray[Any], least: ArrayLike = LEAST_POWER) -> NDArray[Any]:
+    """A new array, of the same precision. Power under `least`, which noise removal can leave, counts as that."""
+    result = np.maximum(power, least, dtype=power.dtype, order="C")
+    np.log(result, out=result)
+    result /= NEPERS_PER_DB
+    return result
+
+
 def power_db(tile: Tile, least_power: Floats) -> Floats:
-    power = np.maximum(
-        tile.filtered + tile.noise_floor[:, None], least_power[:, None, None], dtype=np.float32, order="C"
-    )
-    np.log(power, out=power)
-    power /= NEPERS_PER_DB
-    return power
+    """With the noise floor added back, so that speckle is equally wide everywhere."""
+    return decibels(tile.filtered + tile.noise_floor[:, None], least_power[:, None, None])
 
 
 def least_power(sample: Sample) -> Floats:
     overview = sample.overview
-    power = overview.filtered[:, ::3, ::3] + overview.noise_floor[:, None, ::3]
+    return least_in(overview.filtered[:, ::3, ::3] + overview.noise_floor[:, None, ::3])
+
+
+def least_in(power: Floats) -> Floats:
+    """By band, a bound for `decibels` that keeps the odd pixel near zero from outweighing all others."""
     medians = [np.median(band[band > 0]) if (band > 0).any() else 1e-3 for band in power]
-    return np.maximum(DYNAMIC_RANGE * np.array(medians, np.float32), np.float32(1e-30))
+    return np.maximum(_DYNAMIC_RANGE * np.array(medians, np.float32), np.float32(LEAST_POWER))
 
 
 def deviation_db(steps_db: NDArray[np.floating]) -> Floats:

@@ -71,3 +71,11 @@ def demo_files(tmp_path_factory):
     from floeline.tasks.demo import write_demo
 
     return write_demo(tmp_path_factory.mktemp("demo"), (300, 400))
+
+
+@pytest.fixture
+def only_own_garbage():
+    """What earlier tests left behind may warn when it is collected, so it is kept until this test is over."""
+    gc.freeze()
+    yield
+    gc.unfreeze()

@@ -28,7 +28,6 @@ CONVINCING = 16.0
 _WORTH_JOINING = 7.0
 _OPEN_DB = 8.0
 """How far under the ice around them water and new ice are put, since wind may make them as bright or brighter."""
-_DEEPEST = 1e-3
 _LEAST_CLUTTER_DB = 0.15
 _BACKGROUND_BLOCK = 16
 _LEAST_VERTICES = 4
@@ -54,17 +53,6 @@ class _Candidate:
         """A line shows at several levels. The coarser have fewer steps to gather evidence, but bridge more gaps."""
         total = float(self.evidence.sum())
         return total >= CONVINCING, total * self.scale**0.75
-
-
-def decibels(power: Floats) -> Floats:
-    """(band, y, x) power turned to dB in place. The odd pixel at or under zero is not let outweigh all others."""
-    for band in power:
-        few = band[:: 1 + len(band) // 64, :: 1 + band.shape[1] // 64]
-        few = few[few > 0]
-        np.maximum(band, np.median(few) * _DEEPEST if len(few) else np.finfo(np.float32).tiny, out=band)
-    np.log10(power, out=power)
-    power *= 10
-    return power
 
 
 def line_pieces(sigma0_db: Floats, surface: Codes, origin: tuple[int, int], core: Window) -> list[Piece]:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Doubles, Floats, Window
+from floeline.algorithms._backscatter import decibels
 from floeline.algorithms._surface import Surface
 
 SUMS = 9
@@ -11,7 +12,7 @@ SUMS = 9
 SURROUND_PIXELS = 12
 _FRINGE_PIXELS = 2
 """Next to a spot lie mixed pixels, which would lower its contrast."""
-_DEEPEST_DB = -30.0
+_DEEPEST = 1e-3
 """A spot under the noise floor has a mean of about zero, of either sign."""
 
 
@@ -52,4 +53,4 @@ def spot_measures(sums: Doubles) -> tuple[Doubles, Doubles, Doubles, Doubles]:
     # A pixel is a square and not a point, so even one has a spread.
     spreads = means[:, [[2, 3], [3, 4]]] - middles[:, :, None] * middles[:, None, :] + np.eye(2) / 12
     sea = np.where(sums[:, 8] > 0, sums[:, 8] / np.maximum(sums[:, 7], 1), np.nan)
-    return pixels, middles, spreads, 10 * np.log10(np.maximum(means[:, 5] / sea, 10 ** (_DEEPEST_DB / 10)))
+    return pixels, middles, spreads, decibels(means[:, 5] / sea, _DEEPEST)

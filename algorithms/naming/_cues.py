@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from floeline.algorithms._arrays import Doubles, Floats
+from floeline.algorithms._backscatter import decibels
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.naming._survey import Survey
 
@@ -33,7 +34,7 @@ def cross_level(survey: Survey, water_cross_db: float) -> Doubles:
         # The noise may still be in the band, and can then be as bright as the darkest class.
         darkest = np.nanmin(level[survey.share > 0], initial=10 ** (HIGHEST_NOISE_DB / 10))
         lowest, highest = level - 0.8 * darkest, level
-    above, below = (10 * np.log10(np.maximum(bound, 1e-9)) - limit for bound in (lowest, highest))
+    above, below = (decibels(bound, 1e-9) - limit for bound in (lowest, highest))
     return np.clip(1.5 * above, 0, 9) + np.clip(below, -2.5, 0)
 
 
@@ -82,10 +83,10 @@ def local_slope(survey: Survey, sample: Sample) -> Floats:
     if survey.cross is not None or survey.angular or min(shape) <= 2 * SLOPE_SQUARES:
         return np.zeros(shape, np.float32)
     power = ndimage.uniform_filter(np.nan_to_num(sample.overview.filtered[0]), max(pixels // sample.step, 1))
-    decibels = 10 * np.log10(np.maximum(_on_squares(power, survey, sample), 1e-9))
+    level_db = decibels(_on_squares(power, survey, sample), 1e-9)
     direction = np.array([survey.axis.per_row, survey.axis.per_column])
     down, across = direction / np.hypot(*direction)
-    rise_down, rise_across = np.gradient(ndimage.uniform_filter(decibels, 3)[::2, ::2], 2 * pixels)
+    rise_down, rise_across = np.gradient(ndimage.uniform_filter(level_db, 3)[::2, ::2], 2 * pixels)
     fall = -1000 * (down * rise_down + across * rise_across) / survey.speckle_db[0]
     # The median leaves out floes and edges, which are steep in both directions.
     usual = ndimage.gaussian_filter(ndimage.median_filter(fall, 2 * SLOPE_SQUARES + 1), 2)

@@ -29,8 +29,8 @@ def shores(patches: Iterable[tuple[tuple[int, int], Floats, Codes]], bands: int,
     classes = len(texture.overall)
     length, smooth_length = np.zeros(classes), np.zeros((classes, classes))
     steps = np.zeros((classes, classes, bands))
-    for (top, left), decibels, segment in patches:
-        for rows, columns, one, other, step in _crossings(decibels, segment):
+    for (top, left), patch_db, segment in patches:
+        for rows, columns, one, other, step in _crossings(patch_db, segment):
             place = (top + rows) // texture.pixels, (left + columns) // texture.pixels
             for own, facing, sign in ((one, other, 1), (other, one, -1)):
                 smooth = np.clip(0.3 - texture.local[facing, *place] / 2, 0, 1)
@@ -40,11 +40,11 @@ def shores(patches: Iterable[tuple[tuple[int, int], Floats, Codes]], bands: int,
     return Shores(length, smooth_length, steps / np.maximum(smooth_length, 1)[..., None])
 
 
-def _crossings(decibels: Floats, segment: Codes) -> Iterator[tuple[np.ndarray, ...]]:
+def _crossings(patch_db: Floats, segment: Codes) -> Iterator[tuple[np.ndarray, ...]]:
     """Along the rows, then the columns: each boundary's row and column, its two classes, and the (band, n) steps."""
     for turned in (False, True):
         labels = (segment.T if turned else segment)[::LAG]
-        values = (decibels.swapaxes(1, 2) if turned else decibels)[:, ::LAG]
+        values = (patch_db.swapaxes(1, 2) if turned else patch_db)[:, ::LAG]
         before, last, first, after = (labels[:, n * LAG : max(labels.shape[1] - (3 - n) * LAG, 0)] for n in range(4))
         found = (before == last) & (last != first) & (first == after) & (np.maximum(before, after) != MASKED)
         lines, starts = np.nonzero(found)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Doubles, Floats, Indices
-from floeline.algorithms._backscatter import deviation_db, is_cross_polarised, least_power, power_db
+from floeline.algorithms._backscatter import decibels, deviation_db, is_cross_polarised, least_power, power_db
 from floeline.algorithms._range import RangeAxis, range_axis
 from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED
@@ -44,7 +44,7 @@ class Survey:
     axis: RangeAxis
     share: Doubles
     level_db: Doubles
-    """(class, band) mean backscatter, and at least a twentieth of the noise that was taken from it."""
+    """(class, band) mean backscatter."""
     floor: Doubles
     """(class, band) mean noise power."""
     position: Doubles
@@ -91,17 +91,17 @@ def survey(sample: Sample) -> Survey:
     middle = means(position)[:, 0]
     offset = position - middle[label]
     variance = means(offset**2)[:, 0]
-    decibels = 10 * np.log10(np.maximum(power, np.maximum(floor / 20, least[:, None])))
-    slope_db = means(decibels * offset) / (variance[:, None] + 1e-9)
+    pixels_db = _over_noise_db(power, floor, least[:, None])
+    slope_db = means(pixels_db * offset) / (variance[:, None] + 1e-9)
     # Linear means keep the negative powers under the noise floor, and the trend is taken out so that it adds no bias.
     level = means(power * 10 ** (-np.clip(slope_db.T[:, label] * offset, -20, 20) / 10))
-    level_db = 10 * np.log10(np.maximum(level, np.maximum(means(floor) / 20, least)))
-    calibrated = sample.calibrated and label.size > 0 and PLAUSIBLE_DB[0] < np.median(decibels[0]) < PLAUSIBLE_DB[1]
+    level_db = _over_noise_db(level, means(floor), least)
+    calibrated = sample.calibrated and label.size > 0 and PLAUSIBLE_DB[0] < np.median(pixels_db[0]) < PLAUSIBLE_DB[1]
 
     speckle_db, noise_db = _deviations_db([patch for patch, _ in patches], least)
     fullest = max(patches, key=lambda pair: np.count_nonzero(pair[1] != MASKED), default=None)
     grain = 1 if fullest is None else grain_pixels(sample, _unfiltered_db(fullest[0], least))
-    least_db = _least_detail_db(decibels, bool(calibrated))
+    least_db = _least_detail_db(pixels_db, bool(calibrated))
     texture = texture_map(
         patches,
         lambda patch: roughness(_unfiltered_db(patch, least, grain), co, cross, least_db),
@@ -130,6 +130,11 @@ def survey(sample: Sample) -> Survey:
     )
 
 
+def _over_noise_db(power: NDArray[Any], noise: NDArray[Any], least: Floats) -> NDArray[Any]:
+    """Nothing can be told of backscatter that is under a twentieth of the noise which was taken from it."""
+    return decibels(power, np.maximum(noise / 20, least))
+
+
 def _strips(label: Codes, position: Floats, power: Floats, floor: Floats, least: Floats, classes: int) -> list[Strip]:
     number = np.floor(position / STRIP_DEG)
     strips = []
@@ -144,18 +149,18 @@ def _strips(label: Codes, position: Floats, power: Floats, floor: Floats, least:
             for layer in (power, floor)
         )
         middle = float(position[inside].mean())
-        level_db = 10 * np.log10(np.maximum(signal, np.maximum(noise / 20, least)))
+        level_db = _over_noise_db(signal, noise, least)
         strips.append(
             Strip(middle, count, {"level_db": level_db, "floor": noise, "position": np.full(classes, middle)})
         )
     return strips
 
 
-def _least_detail_db(decibels: Floats, calibrated: bool) -> Floats:
+def _least_detail_db(pixels_db: Floats, calibrated: bool) -> Floats:
     """Where averaging has left little speckle, mere wind streaks would stand out against it."""
-    if calibrated or not decibels.size:
-        return np.full(len(decibels), LEAST_DETAIL_DB, np.float32)
-    span_db = np.ptp(np.quantile(decibels[:, ::7], [0.01, 0.99], axis=1), axis=0)
+    if calibrated or not pixels_db.size:
+        return np.full(len(pixels_db), LEAST_DETAIL_DB, np.float32)
+    span_db = np.ptp(np.quantile(pixels_db[:, ::7], [0.01, 0.99], axis=1), axis=0)
     return (LEAST_DETAIL_DB * np.maximum(span_db, 1) / USUAL_SPAN_DB).astype(np.float32)
 
 
@@ -173,7 +178,7 @@ def _pixels(tile: Tile, segment: Codes, position: Floats, stride: int) -> tuple[
 
 def _unfiltered_db(patch: Tile, least: Floats, grain: int = 1) -> Floats:
     power = (patch.filtered if patch.raw is None else patch.raw) + patch.noise_floor[:, None]
-    return 10 * np.log10(np.maximum(shrink(power, grain), least[:, None, None]))
+    return decibels(shrink(power, grain), least[:, None, None])
 
 
 def _deviations_db(patches: list[Tile], least: Floats) -> tuple[Doubles, Doubles]:

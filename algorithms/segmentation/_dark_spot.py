@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from floeline.algorithms._arrays import Codes, Floats
-from floeline.algorithms._backscatter import DISPLAY_BLACK_DB, MEDIAN_STEP
+from floeline.algorithms._backscatter import DISPLAY_BLACK_DB, MEDIAN_STEP, decibels
 from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile
@@ -77,7 +77,7 @@ def fit(
     sample: Sample, *, spot_contrast_db: float = 2.0, spot_significance: float = 4.5, spot_window_km: float = 30.0
 ) -> DarkSpots:
     block = -(-max(_LEAST_CELL, -(-max(sample.shape) // _MOST_CELLS)) // sample.step)
-    cell, cells_db = block * sample.step, shrink(_decibels(sample.overview), block)
+    cell, cells_db = block * sample.step, shrink(_first_band_db(sample.overview), block)
     contrast_db = spot_contrast_db * (1 if sample.calibrated else _picture_gain(cells_db))
     tolerance_db = _SEA_TOLERANCE * contrast_db
     window = 1000 * spot_window_km / (sample.spacing_m or _USUAL_SPACING_M)
@@ -99,13 +99,13 @@ def _picture_gain(cells_db: Floats) -> float:
     return max((sea_db - DISPLAY_BLACK_DB) / 10, _LEAST_PICTURE_GAIN)
 
 
-def _decibels(tile: Tile) -> Floats:
+def _first_band_db(tile: Tile) -> Floats:
     """With the noise floor, so that sea which is lost in the noise shows no contrast."""
-    return 10 * np.log10(np.maximum(tile.filtered[0] + tile.noise_floor[0], np.float32(1e-30)))
+    return decibels(tile.filtered[0] + tile.noise_floor[0])
 
 
 def _depths(tile: Tile, sea: SeaLevel) -> list[Floats]:
-    depth = (sea.under(tile.origin, tile.filtered.shape[1:]) - _decibels(tile)).clip(-_DEEPEST_DB, _DEEPEST_DB)
+    depth = (sea.under(tile.origin, tile.filtered.shape[1:]) - _first_band_db(tile)).clip(-_DEEPEST_DB, _DEEPEST_DB)
     return [gaussian(depth, spatial_sigma=scale) for scale in _SCALES]
 
 

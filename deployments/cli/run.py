@@ -53,7 +53,7 @@ def described(summary: dict[str, Any]) -> Iterator[str]:
     if scores.get("concentration_rmse") is not None:
         yield (
             f"  concentration  RMSE {scores['concentration_rmse']:.1f}, bias {scores['concentration_bias']:+.1f} points"
-            + ("" if scores.get("independent", True) else " (not independent: the chart also guided the map)")
+            + ("" if scores.get("independent", True) else " (not independent)")
         )
     if scores.get("overall_accuracy") is not None:
         yield f"  reference      {scores['overall_accuracy']:.1%} of the pixels agree"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Floats, Mask
-from floeline.algorithms._backscatter import DISPLAY_BLACK_DB, DISPLAY_DB_PER_GREY
+from floeline.algorithms._backscatter import DISPLAY_BLACK_DB, DISPLAY_DB_PER_GREY, NEPERS_PER_DB
 from floeline.tasks.scene import Band, Scene
 
 _BEYOND_ANY_POWER = 1e16
@@ -84,7 +84,7 @@ def _power(scene: Scene, band: Band, dn: NDArray[Any], out: Floats) -> None:
     if scene.units == "amplitude":
         out *= out
     elif scene.units != "intensity":
-        out[:] = np.exp(out.astype(np.float64) * (np.log(10) / 10))
+        out[:] = np.exp(out.astype(np.float64) * NEPERS_PER_DB)
     if band.power_offset:
         out += band.power_offset
 

@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from floeline.algorithms._arrays import Floats, Window
-from floeline.algorithms.features._line_pieces import HALO, Piece, decibels, line_pieces
+from floeline.algorithms._backscatter import decibels, least_in
+from floeline.algorithms.features._line_pieces import HALO, Piece, line_pieces
 from floeline.algorithms.features._lines import Line, leads_and_ridges
 from floeline.tasks.features.ground import Ground
 from floeline.tasks.features.stored import Features
@@ -22,9 +23,10 @@ def lines(surface: Layer, sigma0: Layer, noise_floor: Floats, ground: Ground, th
 
     def find(core: Window) -> list[Piece]:
         rows, columns = window = widened(core, HALO, shape)
-        power = np.array(sigma0[:, rows, columns], np.float32, order="C")
-        power += noise_floor[:, None, columns]
-        return line_pieces(decibels(power), np.ascontiguousarray(surface[window]), (rows.start, columns.start), core)
+        power = np.asarray(sigma0[:, rows, columns]) + noise_floor[:, None, columns]
+        least = least_in(power[:, :: 1 + power.shape[1] // 64, :: 1 + power.shape[2] // 64])
+        sigma0_db = decibels(power, least[:, None, None])
+        return line_pieces(sigma0_db, np.ascontiguousarray(surface[window]), (rows.start, columns.start), core)
 
     # Windows of equal size leave no sliver, in which the ice's texture could not be judged.
     sides = tuple(-(-size // -(-size // (SIDE - 2 * HALO))) for size in shape)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._backscatter import LEAST_POWER, decibels
 from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED, Surface
 from floeline.tasks import features
@@ -22,7 +23,7 @@ from floeline.tasks.writer import Writer
 _MOST_BANDS = 2
 _BINS = 72
 _HISTOGRAM_PIXELS = 250_000
-_NO_POWER_DB = -300
+_NO_POWER_DB = 10 * np.log10(LEAST_POWER)
 _DYNAMIC_RANGE_DB = 20
 """How far under a band's median the grey scale may start, since noise removal leaves powers near zero."""
 _LINES = {
@@ -85,28 +86,22 @@ def _images(
     for index, band in enumerate(bands):
         raw, filtered = (stack[index] for stack in stacks)
         # The scale owes nothing to the filter, so that filters can be compared by eye.
-        black, white = _span(_decibels(shrink(raw, 3)), 0.5, 99.8)
+        black, white = _span(decibels(shrink(raw, 3)), 0.5, 99.8)
         ends = [f"{number(level, 0)} dB" for level in (black, white)] if attrs["calibrated"] else ["dark", "bright"]
         legend = [Entry(ends[0], "#000"), Entry(ends[1], "#fff")]
-        raw, filtered = _decibels(raw), _decibels(filtered)
-        for kind, decibels in (("raw", raw), ("despeckled", filtered)):
+        raw, filtered = decibels(raw), decibels(filtered)
+        for kind, image_db in (("raw", raw), ("despeckled", filtered)):
             name, title = f"{kind}-{index}", kind.capitalize() + (f" {band}" if len(bands) > 1 else "")
-            writer.attach(file := f"report-{name}.jpg", pictures.grey_image(decibels, black, white))
+            writer.attach(file := f"report-{name}.jpg", pictures.grey_image(image_db, black, white))
             layers.append(MapLayer(name, title, "image", legend, on=name == "despeckled-0", picture=file))
         histogram = _histogram(raw.take(sea), filtered.take(sea), segment.take(sea), len(_classes(job)))
         histograms.append({"band": band, **histogram})
     return layers, histograms
 
 
-def _decibels(sigma0: Floats) -> Floats:
-    """In place."""
-    np.log10(np.maximum(sigma0, 10 ** (_NO_POWER_DB / 10), out=sigma0), out=sigma0)
-    return np.multiply(sigma0, 10, out=sigma0)
-
-
-def _span(decibels: Floats, *percentiles: float) -> tuple[float, float]:
+def _span(image_db: Floats, *percentiles: float) -> tuple[float, float]:
     """Whole decibels that hold all between two percentiles."""
-    known = decibels[decibels > _NO_POWER_DB + 1]
+    known = image_db[image_db > _NO_POWER_DB + 1]
     if not len(known):
         return -40, 0
     low, high, median = np.percentile(known[:: 1 + len(known) // 50_000], [*percentiles, 50])

@@ -182,6 +182,7 @@ def test_settings_and_functions_have_the_same_defaults():
                 assert parameter.default == settings[name]
 
 
+@pytest.mark.usefixtures("only_own_garbage")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", [(1, 1), (1, 7), (7, 1), (11, 5), (140, 150)])
 @pytest.mark.parametrize(("value", "label", "code"), [(0.001, 0, 0), (0.0, 0, 0), (np.nan, 255, 255)])

@@ -92,6 +92,7 @@ def test_texture_layers_separate_surfaces_of_one_brightness():
     assert purity(_region_mrf.fit(sample_of(tile, **facts), features="texture").label(tile)["segment"], truth) > 0.97
 
 
+@pytest.mark.usefixtures("only_own_garbage")
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", [(1, 1), (1, 7), (7, 1), (2, 3), (40, 50)])
 @pytest.mark.parametrize("value", [0.02, 0.0, -0.001, np.nan])

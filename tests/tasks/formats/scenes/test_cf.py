@@ -51,6 +51,7 @@ def assert_projected(scene):
 
 
 @pytest.mark.parametrize("kind", ["netcdf4", "netcdf3", "zarr2", "zarr3", "zarr in a zip"])
+@pytest.mark.usefixtures("only_own_garbage")
 def test_packed_db_with_fill_values_in_every_container(tmp_path, kind, recwarn):
     dataset = projected()
     dataset["sigma0_hv"][:5, 20:30] = np.nan

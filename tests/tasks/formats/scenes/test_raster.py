@@ -333,6 +333,7 @@ def test_envi_by_its_pixels_or_its_header(tmp_path, interleave):
         ("a.img", {"driver": "ENVI"}),
     ],
 )
+@pytest.mark.usefixtures("only_own_garbage")
 def test_a_truncated_image_is_refused_in_silence(tmp_path, name, options, share, capfd, caplog, recwarn):
     path = cut(write_image(tmp_path / name, GREY, **options), share)
     caplog.set_level(logging.INFO)
@@ -340,7 +341,7 @@ def test_a_truncated_image_is_refused_in_silence(tmp_path, name, options, share,
     message = refusal(path)
     assert name in message
     assert "truncated" in message or "damaged" in message
-    assert (capfd.readouterr().err, caplog.text, len(recwarn)) == ("", "", 0)
+    assert (capfd.readouterr().err, caplog.text, [str(one.message) for one in recwarn]) == ("", "", [])
 
 
 def test_complex_pixels_are_refused(tmp_path):

@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from floeline.tasks import urls
@@ -43,6 +43,8 @@ class Stored:
 
     key: str
     url: str
+    finished: bool = True
+    """A finished dataset never changes, so its metadata need be read only once."""
 
     @cached_property
     def attrs(self) -> dict[str, Any]:
@@ -57,9 +59,7 @@ class Stored:
 
     def open(self, chunk: int | None = None) -> "xr.Dataset":
         """The dataset, lazily: in square Dask chunks, or with no Dask, to read windows, if `chunk` is None."""
-        import xarray as xr
-
-        dataset = xr.open_zarr(self.url, chunks=None, consolidated=True, mask_and_scale=False, zarr_format=2)
+        dataset = _kept_open(self.url).copy() if self.finished else _opened(self.url)
         if chunk is None:
             return dataset
         chunks = {name: chunk if name in ("y", "x") else -1 for name in dataset.dims}
@@ -68,6 +68,25 @@ class Stored:
     def attachment(self, name: str) -> bytes:
         """One of the files named in the attribute `attachments`."""
         return urls.read(f"{self.url}/{ATTACHMENTS}/{name}")
+
+
+def _opened(url: str) -> "xr.Dataset":
+    """It keeps no values. Stages pick pixels by position, so coordinates are not read either."""
+    import xarray as xr
+
+    return xr.open_dataset(
+        url,
+        engine="zarr",
+        zarr_format=2,
+        consolidated=True,
+        mask_and_scale=False,
+        cache=False,
+        create_default_indexes=False,
+        storage_options=urls.options_for_small_files(url),
+    )
+
+
+_kept_open = lru_cache(maxsize=32)(_opened)
 
 
 @dataclass(frozen=True)

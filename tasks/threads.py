@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 COPIERS = 4
 """Threads that hash, fetch or unpack a product's files."""
 READERS = 8
-"""Threads that look at many small files at once, which an object store needs."""
+"""Threads that read, write or remove many small files at once, which an object store needs."""
 
 
 def map_threads(function: Callable[[Item], Result], items: Collection[Item], threads: int) -> list[Result]:

@@ -1,4 +1,7 @@
-"""Running functions on arrays over a scene in Dask chunks."""
+"""Running functions on arrays over a scene in Dask chunks.
+
+Graphs get random names, since Dask would otherwise pickle each function, and the model in it, to make one.
+"""
 
 from collections.abc import Callable, Sequence
 from math import ceil
@@ -118,4 +121,5 @@ def code_counts(codes: da.Array, weights: da.Array | None = None) -> da.Array:
         return np.bincount(part.ravel(), None if weight is None else weight.ravel(), 256).astype(float)[None, None]
 
     arrays = [array[..., None] for array in (codes, weights) if array is not None]
-    return da.map_blocks(count, *arrays, chunks=(1, 1, 256), meta=np.empty((0, 0, 0))).sum((0, 1))
+    counts = da.map_blocks(count, *arrays, chunks=(1, 1, 256), meta=np.empty((0, 0, 0)), name=f"count-{uuid4().hex}")
+    return counts.sum((0, 1))

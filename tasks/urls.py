@@ -9,6 +9,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from floeline.tasks.threads import READERS, map_threads
+
 
 class Details(NamedTuple):
     size: int
@@ -38,6 +40,11 @@ def basename(url: str) -> str:
     return url.rstrip("/").rsplit("/", 1)[-1]
 
 
+def options_for_small_files(url: str) -> dict[str, Any] | None:
+    """s3fs would ask for each file's size before reading it, to see whether to fetch it in parts."""
+    return {"max_concurrency": 1} if url.startswith(("s3://", "s3a://")) else None
+
+
 def filesystem(url: str) -> tuple[Any, str]:
     """The fsspec filesystem and the path in it. Listings are never cached, since other processes write too."""
     import fsspec
@@ -54,7 +61,7 @@ def exists(url: str) -> bool:
 
 def read(url: str) -> bytes:
     system, path = filesystem(url)
-    return bytes(system.cat_file(path))
+    return bytes(system.cat_file(path, **options_for_small_files(url) or {}))
 
 
 def write(url: str, content: bytes | Path) -> None:
@@ -164,5 +171,4 @@ def remove(url: str) -> None:
         else:
             Path(path).unlink(missing_ok=True)
         return
-    for name in system.find(path):
-        system.rm_file(name)
+    map_threads(system.rm_file, system.find(path), READERS)

@@ -6,19 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import dask.array as da
-import numpy as np
 import xarray as xr
 import zarr
-from numcodecs import Blosc
-from zarr.storage import MemoryStore
 
 from floeline.config._compute import ComputeSettings
 from floeline.tasks import urls
 from floeline.tasks.grid import Grid
 from floeline.tasks.store import ATTACHMENTS, Stored
+from floeline.tasks.threads import READERS, map_threads
 from floeline.tasks.tiling import compute, panels
-
-_COMPRESSOR = Blosc("lz4", 5, Blosc.SHUFFLE)
+from floeline.tasks.variables import layout_of
 
 
 class Writer:
@@ -41,25 +38,8 @@ class Writer:
 
         Panels keep memory flat; a source that reads whole lines turns them off, or it would read each many times.
         """
-        variables = self._georeferenced(variables.drop_encoding())
-        encoding = {}
-        for name, variable in variables.variables.items():
-            if variable.dtype.kind in "biuf":
-                fill = np.nan if variable.dtype.kind == "f" and name in variables.data_vars else None
-                encoding[name] = {"compressors": (_COMPRESSOR,), "_FillValue": fill}
-            variable.attrs.pop("_FillValue", None)
-        # Metadata and unchunked variables are laid out in memory: in place, that takes hundreds of requests.
-        files: dict[str, Any] = {}
-        variables.to_zarr(
-            MemoryStore(files),
-            zarr_format=2,
-            encoding=encoding,
-            consolidated=False,
-            compute=False,
-            write_empty_chunks=True,
-        )
-        self._put({name: content.to_bytes() for name, content in files.items()})
         images = {str(name): variable.data for name, variable in variables.variables.items() if variable.chunks}
+        self._put(layout_of(variables, self._grid))
         if not images:
             return
         targets: list[Any] = [
@@ -78,34 +58,15 @@ class Writer:
 
     def so_far(self) -> Stored:
         """What has been added, to read it back. It has no attributes yet."""
-        return Stored(self.key, self.url)
+        return Stored(self.key, self.url, finished=False)
 
     def finish(self) -> None:
         self._put({".zgroup": b'{"zarr_format": 2}', ".zattrs": json.dumps(self.attrs, allow_nan=False).encode()})
 
     def _put(self, files: dict[str, bytes]) -> None:
         """Write some of the group's files, and its consolidated metadata."""
-        for name, content in files.items():
-            if urls.basename(name).startswith(".z"):
-                self._metadata[name] = json.loads(content)
+        self._metadata |= {name: json.loads(files[name]) for name in files if urls.basename(name).startswith(".z")}
         consolidated = json.dumps({"metadata": self._metadata, "zarr_consolidated_format": 1}).encode()
-        for name, content in (files | {".zmetadata": consolidated}).items():
-            urls.write(f"{self.url}/{name}", content)
-
-    def _georeferenced(self, variables: xr.Dataset) -> xr.Dataset:
-        """Add CF coordinates where the grid has them, so that GIS tools can place the dataset."""
-        grid = self._grid
-        if grid is None or grid.crs is None or grid.lattice is not None or not {"y", "x"} <= set(variables.dims):
-            return variables
-        if grid.transform[1] or grid.transform[3]:
-            return variables
-        import rioxarray  # noqa: F401 (registers the accessor)
-
-        x = grid.to_map(0.5, np.arange(grid.shape[1]) + 0.5)[0]
-        y = grid.to_map(np.arange(grid.shape[0]) + 0.5, 0.5)[1]
-        frame = xr.Dataset(coords={"y": y, "x": x}).rio.write_crs(grid.crs).rio.write_coordinate_system()
-        variables = variables.assign_coords(frame.coords).drop_encoding()
-        for variable in variables.data_vars.values():
-            if {"y", "x"} <= set(variable.dims):
-                variable.attrs["grid_mapping"] = "spatial_ref"
-        return variables
+        files = files | {".zmetadata": consolidated}
+        threads = READERS if urls.is_remote(self.url) else 1
+        map_threads(lambda name: urls.write(f"{self.url}/{name}", files[name]), files, threads)

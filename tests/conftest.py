@@ -29,8 +29,9 @@ def shared():
 
 @pytest.fixture(scope="session", autouse=True)
 def floeline_home(tmp_path_factory):
-    """No test touches the user's own Floeline or Prefect folder, or their server."""
-    home = tmp_path_factory.mktemp("floeline-home")
+    """No test touches the user's own Floeline or Prefect folder, or their server. Parallel tests share this one."""
+    base = tmp_path_factory.getbasetemp()
+    home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "floeline-home"
     environment = clean_environment(FLOELINE_HOME=home)
     os.environ.clear()
     os.environ.update(environment)

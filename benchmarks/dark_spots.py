@@ -19,8 +19,6 @@ from floeline.tasks.store import Store
 SCENES = SHARED / "data" / "scenes"
 TARGETS = {"oil_sos": 0.72, "oil_mcan": 0.50}
 
-Mask = Mask
-
 
 def simulated_sea(
     seed: int, looks: float, wind_db: float = 0, slick_db: float = 0, side: int = 768

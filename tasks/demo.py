@@ -12,13 +12,12 @@ from pyogrio import raw
 
 from floeline.algorithms._arrays import Codes
 from floeline.algorithms._simulate import simulate_scene
-from floeline.algorithms._surface import Surface
+from floeline.algorithms._surface import WATER_AND_ICE
+from floeline.algorithms.features._zones import FIELDS, sigrid_codes
 
 _CRS = "EPSG:3413"
 _TRANSFORM = rasterio.Affine(100, 0, 760_000, 0, -100, -800_000)
 _CELL = 150
-_STAGES = {Surface.OLD_ICE: "95", Surface.FIRST_YEAR_ICE: "86", Surface.YOUNG_ICE: "83"}
-_FIELDS = ("POLY_TYPE", "CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC")
 
 
 @dataclass(frozen=True)
@@ -62,27 +61,15 @@ def _write_chart(path: Path, surface: Codes) -> None:
             outlines.append(
                 shapely.box(west, north + cell.shape[0] * _TRANSFORM.e, west + cell.shape[1] * _TRANSFORM.a, north)
             )
-            eggs.append(_egg(cell))
-    columns = [np.array([egg.get(name, "-9") for egg in eggs], object) for name in _FIELDS]
+            eggs.append(sigrid_codes(np.bincount(cell.ravel(), minlength=len(WATER_AND_ICE)).astype(float)))
+    columns = [np.array([egg[name] for egg in eggs], object) for name in FIELDS]
     raw.write(
         str(path),
         shapely.to_wkb(outlines),
         columns,
-        _FIELDS,
+        FIELDS,
         driver="ESRI Shapefile",
         geometry_type="Polygon",
         crs=_CRS,
         layer_options={"DBF_DATE_LAST_UPDATE": "2024-03-01"},
     )
-
-
-def _egg(cell: Codes) -> dict[str, str]:
-    """SIGRID-3 codes of a cell. Running totals are rounded, so that the partial concentrations add up."""
-    totals = np.round(10 * np.cumsum([(cell == code).mean() for code in _STAGES])).astype(int)
-    if not totals[-1]:
-        return {"POLY_TYPE": "W", "CT": "00"}
-    partials = [(n, stage) for n, stage in zip(np.diff(totals, prepend=0), _STAGES.values(), strict=True) if n]
-    egg = {"POLY_TYPE": "I", "CT": "92" if totals[-1] == 10 else f"{totals[-1]}0"}
-    for letter, (tenths, stage) in zip("ABC", partials, strict=False):
-        egg |= {f"C{letter}": f"{tenths}0" if len(partials) > 1 else "-9", f"S{letter}": stage, f"F{letter}": "99"}
-    return egg

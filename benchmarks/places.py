@@ -1,5 +1,6 @@
 """Where the benchmarks find their data and leave their pictures."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,5 +14,7 @@ def full_size_product(products: Path, seed: int) -> tuple[Path, Path]:
     folder = products / f"full{seed}"
     if not any(folder.glob("chart_*.shp")):
         tool = [sys.executable, str(SHARED / "tools/fill_safe.py"), str(folder), "--seed", str(seed)]
-        subprocess.run(tool, check=True, stdout=subprocess.DEVNULL)
+        # Otherwise a third of its time goes on having the same memory mapped again for every strip.
+        keep_memory = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**31 - 1))
+        subprocess.run(tool, check=True, stdout=subprocess.DEVNULL, env=os.environ | keep_memory)
     return next(folder.glob("*.SAFE")), next(folder.glob("chart_*.shp"))

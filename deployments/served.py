@@ -3,8 +3,10 @@
 from floeline.deployments.cli.console import log_to_stderr
 from floeline.flows.entrypoints import backfill, daily, scene
 from floeline.tasks.log import LOGGER
+from floeline.tasks.runtime import garbage
 
 __all__ = ["backfill", "daily", "scene"]
 
 if LOGGER.propagate:
+    garbage.collect_seldom()
     log_to_stderr()

@@ -1,6 +1,5 @@
 """The Python entry to the scene flow. It imports Prefect only once a server is on its way."""
 
-import gc
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
@@ -8,7 +7,7 @@ from typing import Any
 
 from floeline.config import load_settings
 from floeline.tasks.request import Location, Request
-from floeline.tasks.runtime import cluster, server
+from floeline.tasks.runtime import cluster, garbage, server
 
 
 def process_scene(
@@ -49,13 +48,6 @@ def process_scenes(scenes: Iterable[Location], request: Request) -> list[dict[st
 
 @cache
 def _import_pipeline() -> None:
-    """Imports make millions of objects that all stay, and collecting among them takes a quarter of their time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with garbage.all_kept():
         for module in ("flows._scene", "tasks.ingest"):
             import_module(f"floeline.{module}")
-        gc.freeze()
-    finally:
-        if collecting:
-            gc.enable()

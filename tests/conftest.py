@@ -1,4 +1,6 @@
+import contextlib
 import gc
+import io
 import json
 import os
 import subprocess
@@ -7,10 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from floeline.tasks.runtime import garbage
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 FLOELINE = str(Path(sys.executable).parent / "floeline")
 
-gc.set_threshold(20_000)  # As the command does.
+garbage.collect_seldom()  # As the command does.
 
 
 def clean_environment(**settings):
@@ -67,6 +71,22 @@ def floeline(prefect_api):
 
 
 @pytest.fixture(scope="session")
+def in_process(prefect_api):
+    """Run a command in this process, which spares five seconds of imports. Gives what it prints."""
+    from typer.main import get_command
+
+    from floeline.deployments.cli.main import app
+
+    def run(name, *arguments, status=0):
+        with contextlib.redirect_stdout(io.StringIO()) as output:
+            ended = get_command(app).commands[name].main([*map(str, arguments)], standalone_mode=False)
+        assert (ended or 0) == status, arguments
+        return json.loads(output.getvalue()) if "--json" in arguments else output.getvalue()
+
+    return run
+
+
+@pytest.fixture(scope="session")
 def demo_files(tmp_path_factory):
     """A small simulated scene with its chart and truth. Shared, so copy before changing."""
     from floeline.tasks.demo import write_demo
@@ -76,7 +96,5 @@ def demo_files(tmp_path_factory):
 
 @pytest.fixture
 def only_own_garbage():
-    """What earlier tests left behind may warn when it is collected, so it is kept until this test is over."""
+    """What earlier tests left behind may warn when it is collected, so it is kept for good."""
     gc.freeze()
-    yield
-    gc.unfreeze()

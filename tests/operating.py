@@ -14,7 +14,9 @@ import psutil
 import rasterio
 
 from floeline.tasks.demo import write_demo
+from floeline.tasks.stages import run_stages
 from tests.conftest import FLOELINE
+from tests.rasters import job_for
 
 SHAPE = (96, 96)
 PATIENCE_S = 400
@@ -165,3 +167,10 @@ def marks(out):
 
 def maps(out):
     return {path.parent.name: path.read_bytes() for path in out.glob("*/surface.tif")}
+
+
+def plain_maps(scenes):
+    """What `maps` must give for these scenes, each run by itself with no Prefect and no cluster."""
+    with tempfile.TemporaryDirectory() as store:
+        jobs = {scene.stem: run_stages(job_for(scene, store, preset="ice")) for scene in scenes}
+        return {name: job.done["publish"].attachment("surface.tif") for name, job in jobs.items()}

@@ -3,7 +3,6 @@
 import contextlib
 import doctest
 import importlib
-import io
 import re
 import runpy
 import shlex
@@ -53,18 +52,16 @@ def examples(prefect_api, tmp_path_factory):
 
 
 @pages_with(commands)
-def test_commands_run(page, examples):
+def test_commands_run(page, examples, in_process):
     for arguments in commands(page):
-        command = get_command(app).commands[arguments[0]]
         if arguments[0] in LONG_RUNNING:
-            command.make_context(arguments[0], arguments[1:])
+            get_command(app).commands[arguments[0]].make_context(arguments[0], arguments[1:])
             continue
         arguments, target = (arguments[:-2], arguments[-1]) if ">" in arguments else (arguments, None)
-        with contextlib.redirect_stdout(io.StringIO()) as output:
-            assert not command.main(arguments[1:], standalone_mode=False), arguments
-        assert output.getvalue()
+        output = in_process(*arguments)
+        assert output
         if target:
-            Path(target).write_text(output.getvalue(), "utf-8")
+            Path(target).write_text(output, "utf-8")
 
 
 @pages_with(lambda page: blocks(page, "python"))

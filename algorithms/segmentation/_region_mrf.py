@@ -14,7 +14,6 @@ from floeline.algorithms.segmentation._region_features import FeatureSpace, fit_
 from floeline.algorithms.segmentation._region_graph import label_regions
 from floeline.algorithms.segmentation._region_mixture import Mixture, Points, Trends, fit_mixture
 from floeline.algorithms.segmentation._regions import boundaries, paint
-from floeline.algorithms.segmentation._texture_space import Features
 
 NEEDS = ("incidence_deg",)
 
@@ -74,7 +73,7 @@ def fit(
     *,
     classes: int | None = None,
     seed: int = 0,
-    features: Features = "intensity",
+    features: str = "intensity",
     max_classes: int = 8,
     edge_penalty: float = 0.4,
     noise_residue_db: float = 0.5,

@@ -1,6 +1,5 @@
 """The `floeline` command."""
 
-import gc
 import sys
 from typing import Annotated
 
@@ -15,6 +14,7 @@ from floeline.deployments.cli.prune import prune
 from floeline.deployments.cli.run import run
 from floeline.deployments.cli.serve import serve
 from floeline.deployments.cli.settings import settings
+from floeline.tasks.runtime import garbage
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo, run, chart, compare, serve, backfill, prune, settings):
@@ -43,8 +43,7 @@ def _floeline(
 
 
 def main() -> None:
-    # At the default of 700, collecting among the objects of imports and Dask graphs takes a quarter of start-up.
-    gc.set_threshold(20_000)
+    garbage.collect_seldom()
     try:
         app()
     except Exception as error:

@@ -71,6 +71,7 @@ async def _serve(workers: int) -> None:
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
         memory_limit=0,
+        preload=["from floeline.tasks.runtime import garbage\ngarbage.collect_seldom()"],
         asynchronous=True,
     )
     with suppress(BrokenPipeError), answer:

@@ -1,12 +1,12 @@
 """The process of Floeline's own Prefect server. It listens on loopback, and ends when its last client has gone."""
 
-import gc
 import os
 import sys
 import threading
 import time
+from contextlib import ExitStack
 
-from floeline.tasks.runtime import environment, registry
+from floeline.tasks.runtime import environment, garbage, registry
 
 _POLL_S = 0.1
 _SHUTDOWN_S = 5
@@ -28,8 +28,9 @@ def main(server: registry.Server) -> None:
         PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE="100",
         PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL="1",  # It is rounded down, and 0 would spin.
     )
-    # Start-up makes millions of objects that all stay, and collecting among them takes a third of its time.
-    gc.disable()
+    garbage.collect_seldom()
+    starting = ExitStack()
+    starting.enter_context(garbage.all_kept())
     import uvicorn
     from prefect.server.api.server import create_app
 
@@ -40,15 +41,12 @@ def main(server: registry.Server) -> None:
         uvicorn.Config(app, "127.0.0.1", server.port, log_level="warning", lifespan="on", timeout_graceful_shutdown=1)
     )
     # Two servers must not set up or migrate the one database at the same time.
-    database = environment.lock("database")
-    database.acquire()
+    starting.enter_context(environment.lock("database"))
 
     def watch() -> None:
         while not runner.started:
             time.sleep(_POLL_S)
-        database.release()
-        gc.freeze()
-        gc.enable()
+        starting.close()
         while True:
             time.sleep(_POLL_S)
             if not server.living("client"):

@@ -23,11 +23,10 @@ def archive(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def single_maps(floeline, archive, tmp_path_factory):
-    out = tmp_path_factory.mktemp("single")
-    floeline("run", *sorted(archive.glob("*.tif"))[:20], "--out", out, status=1)
-    assert len(set(maps(out).values())) == 18
-    return maps(out)
+def single_maps(archive):
+    single = operating.plain_maps(scene for scene in sorted(archive.glob("*.tif"))[:20] if scene.stem not in CORRUPT)
+    assert len(set(single.values())) == 18
+    return single
 
 
 def check(out, single_maps):
@@ -41,10 +40,12 @@ def check(out, single_maps):
     assert "empty" in failed[1]["error"]
 
 
-def test_a_backfill_equals_single_runs_and_a_rerun_does_nothing(floeline, prefect_api, archive, single_maps, tmp_path):
+def test_a_backfill_equals_single_runs_and_a_rerun_does_nothing(
+    in_process, prefect_api, archive, single_maps, tmp_path
+):
     out = tmp_path / "out"
     call = ("backfill", archive, *MARCH, "--out", out)
-    assert [row["status"] for row in floeline(*call, "--dry-run", "--json").json] == ["planned"] * 20
+    assert [row["status"] for row in in_process(*call, "--dry-run", "--json")] == ["planned"] * 20
     assert not out.exists()
     with background(tmp_path / "log", *call) as backfill:
         backfill.says("[1 of 20]")
@@ -57,7 +58,7 @@ def test_a_backfill_equals_single_runs_and_a_rerun_does_nothing(floeline, prefec
     (run,) = flow_runs(prefect_api, out, "backfill")
     assert [one["data"] for one in of_run(prefect_api, "artifacts", run) if one["type"] == "progress"] == [100]
 
-    assert not any(row["new"] for row in floeline(*call, "--json", status=1).json)
+    assert not any(row["new"] for row in in_process(*call, "--json", status=1))
     assert len(flow_runs(prefect_api, out, "scene")) == 20
 
 

@@ -32,10 +32,9 @@ def test_filters_side_by_side(floeline, demo_files, tmp_path):
             assert f"despeckle.method={method}" in page.inner_text("#command")
 
 
-def test_a_failing_run_leaves_the_others(floeline, demo_files, tmp_path):
+def test_a_failing_run_leaves_the_others(in_process, demo_files, tmp_path):
     call = ("compare", demo_files.scene, "--preset", "gbfk", "--vary", "ingest.bands=[VV],[HH]", "--out", tmp_path)
-    result = floeline(*call, status=1)
-    assert "gbfk ingest.bands=[VV]  (failed)" in result.stdout
+    assert "gbfk ingest.bands=[VV]  (failed)" in in_process(*call, status=1)
     folder = tmp_path / "compare" / demo_files.scene.stem
     failed, done = json.loads((folder / "compare.json").read_text())["runs"]
     assert "VV" in failed["summary"]["error"]

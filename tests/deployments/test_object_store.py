@@ -9,7 +9,7 @@ import s3fs
 
 from tests import operating
 from tests.conftest import clean_environment
-from tests.operating import background, maps
+from tests.operating import background
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,6 @@ def test_everything_may_lie_in_s3(floeline, floeline_home, bucket, tmp_path):
     operating.write_chart(tmp_path / "charts" / "chart_20240301.shp", 1)
     for folder in ("archive", "charts"):
         system.put(str(tmp_path / folder), f"ice/{folder}", recursive=True)
-    floeline("run", scene, "--out", tmp_path / "local")
 
     places = ("--charts", "s3://ice/charts", "--out", "s3://ice/out", "--json")
     with operating.dask_cluster(tmp_path, 1, env=environment) as (client, _):
@@ -40,7 +39,7 @@ def test_everything_may_lie_in_s3(floeline, floeline_home, bucket, tmp_path):
         (row,) = floeline("backfill", "s3://ice/archive", "--end", "2024-03-01", *places, env=environment).json
         assert (row["status"], row["chart"]) == ("ok", "s3://ice/charts/chart_20240301.shp")
         assert row["concentration_rmse"] is not None
-        assert {scene.stem: system.cat(row["surface"])} == maps(tmp_path / "local")
+        assert {scene.stem: system.cat(row["surface"])} == operating.plain_maps([scene])
 
         pruned = floeline("prune", "--out", "s3://ice/out", "--max-size", "0", "--json", env=environment).json
         assert len(pruned["removed"]) == 7

@@ -65,20 +65,20 @@ def test_each_bad_scene_gets_one_line_and_the_good_one_is_done(floeline, demo_fi
     assert list(result.json[-1]["stages"]) == ["ingest", "calibrate"]
 
 
-def test_scenes_of_one_name_keep_their_own_folders(floeline, tmp_path):
+def test_scenes_of_one_name_keep_their_own_folders(in_process, tmp_path):
     scenes = []
     for seed, folder in enumerate(["a", "b"]):
         (tmp_path / folder).mkdir()
         scenes.append(write_tiff(tmp_path / folder / "scène {1}.tif", speckled((40, 40), seed=seed)))
-    summaries = floeline("run", *scenes, "--until", "ingest", "--out", tmp_path / "out", "--json").json
+    summaries = in_process("run", *scenes, "--until", "ingest", "--out", tmp_path / "out", "--json")
     assert [json.loads(Path(s["files"]["summary"]).read_text())["scene"] for s in summaries] == list(map(str, scenes))
 
 
-def test_another_preset_leaves_no_stale_products_and_spares_the_users_files(floeline, demo_files, tmp_path):
-    (ice,) = floeline("run", demo_files.scene, "--out", tmp_path, "--json").json
+def test_another_preset_leaves_no_stale_products_and_spares_the_users_files(in_process, demo_files, tmp_path):
+    (ice,) = in_process("run", demo_files.scene, "--out", tmp_path, "--json")
     folder = Path(ice["files"]["summary"]).parent
     (folder / "mine.txt").write_text("mine")
-    (spots,) = floeline("run", demo_files.scene, "--preset", "dark-spot", "--out", tmp_path, "--json").json
+    (spots,) = in_process("run", demo_files.scene, "--preset", "dark-spot", "--out", tmp_path, "--json")
     assert set(ice["files"]) - set(spots["files"])
     assert set(map(str, folder.glob("[!.]*"))) == {*spots["files"].values(), str(folder / "mine.txt")}
 

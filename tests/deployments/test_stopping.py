@@ -16,10 +16,8 @@ def scenes(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def true_map(floeline, scenes, tmp_path_factory):
-    out = tmp_path_factory.mktemp("undisturbed")
-    floeline("run", scenes[0], "--out", out)
-    return maps(out)
+def true_map(scenes):
+    return operating.plain_maps(scenes[:1])
 
 
 @pytest.mark.parametrize(("how", "status", "state"), [("ctrl-c", 130, "CRASHED"), ("cancel", 1, "CANCELLED")])
@@ -53,17 +51,17 @@ def test_a_single_run_stops_in_the_middle_of_a_stage(prefect_api, scenes, tmp_pa
     assert [one["state_type"] for one in flow_runs(prefect_api, out, "scene")] == [state]
 
 
-def test_two_runs_on_one_scene_at_once_both_give_the_map(floeline, scenes, true_map, tmp_path):
+def test_two_runs_on_one_scene_at_once_both_give_the_map(in_process, scenes, true_map, tmp_path):
     call = ("run", scenes[0], "--out", tmp_path / "out")
     with background(tmp_path / "one", *call) as one, background(tmp_path / "two", *call) as two:
         assert (one.ends(), two.ends()) == (0, 0)
     assert maps(tmp_path / "out") == true_map
-    (summary,) = floeline(*call, "--json").json
+    (summary,) = in_process(*call, "--json")
     assert {stage["status"] for stage in summary["stages"].values()} == {"cached"}
     assert maps(tmp_path / "out") == true_map
 
 
-def test_a_write_that_finds_no_space_leaves_nothing_that_is_trusted(floeline, scenes, true_map, tmp_path):
+def test_a_write_that_finds_no_space_leaves_nothing_that_is_trusted(floeline, in_process, scenes, true_map, tmp_path):
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
@@ -72,5 +70,5 @@ def test_a_write_that_finds_no_space_leaves_nothing_that_is_trusted(floeline, sc
     assert "too large" in failed["error"].lower()
     assert json.loads(Path(failed["files"]["summary"]).read_text())["status"] == "failed"
     assert not marks(tmp_path) and not maps(tmp_path)
-    floeline(*call)
+    in_process(*call)
     assert maps(tmp_path) == true_map

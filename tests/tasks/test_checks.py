@@ -3,19 +3,21 @@
 import numpy as np
 import pytest
 
+from benchmarks.paper_images import three_textures
 from floeline.algorithms.segmentation._registry import SEGMENTERS
 from floeline.config import SettingsError, load_settings
 from floeline.tasks.checks import check_methods
 from floeline.tasks.stages import run_stages
-from tests.rasters import job_for
+from tests.rasters import job_for, write_tiff
 
 ON_TEXTURE = ("region_mrf", "kmeans", "mrf")
 
 
 @pytest.mark.parametrize("method", ON_TEXTURE)
-def test_texture_changes_the_classes(method, demo_files, tmp_path):
+def test_texture_changes_the_classes(method, tmp_path):
+    scene = write_tiff(tmp_path / "scene.tif", three_textures(0, side=96)[0], None, None)
     jobs = [
-        job_for(demo_files.scene, tmp_path, f"segment.method={method}", f"segment.features={features}")
+        job_for(scene, tmp_path / "store", f"segment.method={method}", f"segment.features={features}")
         for features in ("intensity", "texture")
     ]
     check_methods(jobs[1].settings)

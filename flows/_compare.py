@@ -7,7 +7,9 @@ from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, State
 
 from floeline.flows._scene import run_scene
-from floeline.tasks import comparison, urls
+from floeline.tasks import urls
+from floeline.tasks.comparison.results import deliver_comparison
+from floeline.tasks.comparison.runs import place, requests_for
 from floeline.tasks.formats.scenes import scene_name
 from floeline.tasks.log import say
 from floeline.tasks.runtime import cancelling
@@ -31,16 +33,16 @@ def compare_flow(
     scheduler: str | None = None,
 ) -> State[Any]:
     """Compare settings on one scene. A run that fails is a failed subflow, and the others go on."""
-    requests = comparison.requests_for(
+    requests = requests_for(
         out, presets or (), vary or (), config, overrides or (), chart=chart, reference=reference, scheduler=scheduler
     )
-    folder, requests = comparison.place(urls.absolute(scene), requests)
+    folder, requests = place(urls.absolute(scene), requests)
     summaries = {}
     try:
         with cancelling.cancellable(), lease(next(iter(requests.values())).store.url):
             for position, (label, request) in enumerate(requests.items(), 1):
                 say(f"run {position} of {len(requests)}: {label}")
                 summaries[label] = run_scene(scene, request)
-            return Completed(data=comparison.deliver_comparison(folder, requests, summaries))
+            return Completed(data=deliver_comparison(folder, requests, summaries))
     except cancelling.Stopped:
         return Cancelled(message="The comparison was cancelled.")

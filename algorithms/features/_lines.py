@@ -33,7 +33,7 @@ class Line:
     """The mean, in pixels."""
     contrast_db: float
     """The median against its banks, in the first band; NaN if they are masked throughout."""
-    open_share: float
+    open_fraction: float
     """Of its length, the part that the map calls water or new ice."""
 
 
@@ -54,7 +54,7 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
         points = vertices["at"].astype(float)
         steps = np.hypot(*np.diff(points, axis=0).T)
         weights = np.convolve(steps, [0.5, 0.5]) + 1e-9
-        width, open_share, in_ice = (
+        width, open_fraction, in_ice = (
             float(vertices[name] @ weights / weights.sum()) for name in ("width", "open", "in_ice")
         )
         contrast, cross = _median(vertices["contrast_db"]), _median(vertices["cross_db"])
@@ -63,9 +63,9 @@ def leads_and_ridges(pieces: Sequence[Piece], spacing_m: float | None) -> tuple[
             continue
         is_bright = bright[chain[0][0]]
         stands_out = contrast >= _LEAST_CONTRAST_DB if is_bright else np.fmin(contrast, cross) <= -_LEAST_CONTRAST_DB
-        if open_share < 0.5 and (width > _WIDEST_ICE_PIXELS or not stands_out):
+        if open_fraction < 0.5 and (width > _WIDEST_ICE_PIXELS or not stands_out):
             continue
-        line = Line(points, width, contrast, open_share)
+        line = Line(points, width, contrast, open_fraction)
         deformed = is_bright and cross >= _LEAST_CONTRAST_DB
         if is_bright and width <= widest_ridge * (2 if deformed else 1):
             ridges.append(line)

@@ -10,8 +10,8 @@ from floeline.algorithms._blocks import as_image
 from floeline.algorithms._methods import accepted
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile, patch_windows, sample_of
-from floeline.algorithms.segmentation._histogram import Thresholds
 from floeline.algorithms.segmentation._registry import segmenter
+from floeline.algorithms.segmentation._thresholds import Thresholds
 from floeline.algorithms.texture import cooccurrence
 
 

@@ -15,16 +15,9 @@ from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_classes, check_range
-from floeline.algorithms.segmentation._histogram import (
-    Domain,
-    Scale,
-    centre_facts,
-    count_exceeded,
-    midpoints,
-    natural_domain,
-    sorted_values,
-)
+from floeline.algorithms.segmentation._histogram import Domain, Scale, natural_domain, sorted_values
 from floeline.algorithms.segmentation._spatial import blurred, first_labels, joined_patches
+from floeline.algorithms.segmentation._thresholds import centre_facts, count_exceeded, midpoints
 
 NEEDS: tuple[str, ...] = ()
 BLUR_SIGMA = 1.5

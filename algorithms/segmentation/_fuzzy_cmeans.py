@@ -4,8 +4,9 @@ import numpy as np
 
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import check_classes
-from floeline.algorithms.segmentation._histogram import Domain, Thresholds, histogram, nearest_centre
+from floeline.algorithms.segmentation._histogram import Domain, histogram
 from floeline.algorithms.segmentation._kmeans import MOST_ROUNDS, centres
+from floeline.algorithms.segmentation._thresholds import Thresholds, nearest_centre
 
 NEEDS: tuple[str, ...] = ()
 

@@ -7,9 +7,10 @@ import numpy as np
 from floeline.algorithms._arrays import Doubles
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import check_classes
-from floeline.algorithms.segmentation._histogram import Thresholds, histogram, nearest_centre
+from floeline.algorithms.segmentation._histogram import histogram
 from floeline.algorithms.segmentation._kmeans import centres
 from floeline.algorithms.segmentation._mixture import Components, fit_mixture
+from floeline.algorithms.segmentation._thresholds import Thresholds, nearest_centre
 
 NEEDS: tuple[str, ...] = ()
 

@@ -5,8 +5,9 @@ import numpy as np
 from floeline.algorithms._arrays import Doubles
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import check_classes
-from floeline.algorithms.segmentation._histogram import LEVELS, Domain, Thresholds, histogram
+from floeline.algorithms.segmentation._histogram import LEVELS, Domain, histogram
 from floeline.algorithms.segmentation._mixture import Components, fit_mixture
+from floeline.algorithms.segmentation._thresholds import Thresholds
 
 NEEDS: tuple[str, ...] = ()
 

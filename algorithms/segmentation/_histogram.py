@@ -1,14 +1,12 @@
-"""The grey levels of a scene's first band, and models that label a pixel by its value alone."""
+"""The grey levels of a scene's first band."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from floeline.algorithms._arrays import Codes, Doubles, Floats
-from floeline.algorithms._surface import MASKED
+from floeline.algorithms._arrays import Doubles, Floats
 from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import MOST_CLASSES, check_choice
 
@@ -45,15 +43,6 @@ def stride_for(count: int, most: int) -> int:
 def sorted_values(sample: Sample) -> Floats:
     """An even selection of the first band's valid pixels, rising."""
     return np.sort(thinned(np.concatenate([patch.filtered[0] for patch in valid_patches(sample)], axis=None)))
-
-
-def count_exceeded(image: Floats, thresholds: Doubles) -> Codes:
-    """How many of the thresholds each pixel is above; `MASKED` where it is not finite."""
-    labels = np.zeros(image.shape, np.uint8)
-    for threshold in thresholds:
-        labels += (image > np.float32(threshold)).view(np.uint8)
-    labels[~np.isfinite(image)] = MASKED
-    return labels
 
 
 @dataclass(frozen=True)
@@ -137,28 +126,3 @@ def histogram(sample: Sample, domain: str, levels: int = LEVELS) -> Histogram:
         scale = replace(scale, high=float(scale.intensity(np.array(fence))))
         grey = scale.grey(values)
     return Histogram.of(grey, scale, levels=levels)
-
-
-def midpoints(values: Doubles) -> Doubles:
-    return (values[:-1] + values[1:]) / 2
-
-
-def centre_facts(scale: Scale, centres: Doubles) -> list[dict[str, Any]]:
-    return [{"centre_sigma0": float(centre), "domain": scale.domain} for centre in scale.intensity(centres)]
-
-
-@dataclass(frozen=True)
-class Thresholds:
-    """A pixel's class is the number of thresholds, in linear intensity, that it exceeds."""
-
-    thresholds: Doubles
-    classes: Sequence[Mapping[str, Any]]
-    halo: int = 0
-    layers: tuple[str, ...] = ("segment",)
-
-    def label(self, tile: Tile) -> dict[str, Codes]:
-        return {"segment": count_exceeded(tile.filtered[0], self.thresholds)}
-
-
-def nearest_centre(levels: Histogram, found: Doubles) -> Thresholds:
-    return Thresholds(levels.scale.intensity(midpoints(found)), centre_facts(levels.scale, found))

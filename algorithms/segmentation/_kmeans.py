@@ -7,18 +7,10 @@ import numpy as np
 from floeline.algorithms._arrays import Doubles
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import MOST_SEED, check_choice, check_classes, check_range
-from floeline.algorithms.segmentation._histogram import (
-    FEW_LEVELS,
-    Domain,
-    Histogram,
-    Thresholds,
-    histogram,
-    midpoints,
-    nearest_centre,
-    valid_patches,
-)
+from floeline.algorithms.segmentation._histogram import FEW_LEVELS, Domain, Histogram, histogram, valid_patches
 from floeline.algorithms.segmentation._otsu import class_means
 from floeline.algorithms.segmentation._texture_space import Features, TextureCentres, TextureScale, texture_centres
+from floeline.algorithms.segmentation._thresholds import Thresholds, midpoints, nearest_centre
 
 NEEDS: tuple[str, ...] = ()
 MOST_ROUNDS = 500

@@ -12,14 +12,9 @@ from floeline.algorithms._resample import enlarged
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_classes, check_range
-from floeline.algorithms.segmentation._histogram import (
-    Domain,
-    Scale,
-    centre_facts,
-    histogram,
-    midpoints,
-)
+from floeline.algorithms.segmentation._histogram import Domain, Scale, histogram
 from floeline.algorithms.segmentation._otsu import LEVELS, class_means
+from floeline.algorithms.segmentation._thresholds import centre_facts, midpoints
 
 NEEDS: tuple[str, ...] = ()
 SEPARATION = 0.78

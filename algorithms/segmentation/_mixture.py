@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from floeline.algorithms._arrays import Doubles
-from floeline.algorithms.segmentation._histogram import Histogram, Thresholds, midpoints
+from floeline.algorithms.segmentation._histogram import Histogram
 from floeline.algorithms.segmentation._kmeans import centres
+from floeline.algorithms.segmentation._thresholds import Thresholds, midpoints
 
 MOST_ROUNDS = 300
 SETTLED_NATS = 1e-6

@@ -11,16 +11,11 @@ from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile
 from floeline.algorithms.segmentation._checks import check_choice, check_classes
 from floeline.algorithms.segmentation._gibbs import Step, gumbel_table, rimmed, schedule, sweep
-from floeline.algorithms.segmentation._histogram import (
-    Domain,
-    Scale,
-    centre_facts,
-    sorted_values,
-    valid_patches,
-)
+from floeline.algorithms.segmentation._histogram import Domain, Scale, sorted_values, valid_patches
 from floeline.algorithms.segmentation._likelihood import Energy, Likelihood, best_family, gamma_offset
 from floeline.algorithms.segmentation._spatial import START_SIGMA, blurred, first_labels, joined_patches, side_by_side
 from floeline.algorithms.segmentation._texture_space import Features, TextureScale, nearest_labels, texture_centres
+from floeline.algorithms.segmentation._thresholds import centre_facts
 from floeline.algorithms.texture import FEATURES
 
 Weight = Literal["variable", "constant"]

@@ -5,7 +5,8 @@ import numpy as np
 from floeline.algorithms._arrays import Doubles, Indices
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.segmentation._checks import check_classes
-from floeline.algorithms.segmentation._histogram import Domain, Histogram, Thresholds, histogram, nearest_centre
+from floeline.algorithms.segmentation._histogram import Domain, Histogram, histogram
+from floeline.algorithms.segmentation._thresholds import Thresholds, nearest_centre
 
 NEEDS: tuple[str, ...] = ()
 LEVELS = 512

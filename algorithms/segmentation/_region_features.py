@@ -5,11 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from floeline.algorithms._arrays import Floats, Mask
-from floeline.algorithms._backscatter import (
-    deviation_db,
-    least_power,
-    power_db,
-)
+from floeline.algorithms._backscatter import deviation_db, least_power, power_db
 from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._range import RangeAxis, range_axis
 from floeline.algorithms._tile import Sample, Tile

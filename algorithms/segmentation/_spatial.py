@@ -6,16 +6,9 @@ import numpy as np
 
 from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms._tile import Sample
-from floeline.algorithms.segmentation._histogram import (
-    FEW_LEVELS,
-    Histogram,
-    Scale,
-    count_exceeded,
-    midpoints,
-    thinned,
-    valid_patches,
-)
+from floeline.algorithms.segmentation._histogram import FEW_LEVELS, Histogram, Scale, thinned, valid_patches
 from floeline.algorithms.segmentation._otsu import class_means
+from floeline.algorithms.segmentation._thresholds import count_exceeded, midpoints
 from floeline.algorithms.speckle import gaussian
 
 GAP = 8

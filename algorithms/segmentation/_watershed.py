@@ -17,9 +17,6 @@ from floeline.algorithms.segmentation._histogram import (
     Domain,
     Histogram,
     Scale,
-    centre_facts,
-    count_exceeded,
-    midpoints,
     natural_domain,
     sorted_values,
 )
@@ -34,6 +31,7 @@ from floeline.algorithms.segmentation._regions import (
     watershed,
 )
 from floeline.algorithms.segmentation._spatial import blurred, joined_patches
+from floeline.algorithms.segmentation._thresholds import centre_facts, count_exceeded, midpoints
 
 NEEDS: tuple[str, ...] = ()
 GRADIENT_SIGMA = 0.5

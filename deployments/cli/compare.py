@@ -27,7 +27,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Run several presets or settings on one scene, and show them side by side."""
-    from floeline.tasks.comparison import requests_for
+    from floeline.tasks.comparison.runs import requests_for
     from floeline.tasks.runtime import cluster, server
 
     inputs = {"chart": chart, "reference": reference, "scheduler": scheduler}

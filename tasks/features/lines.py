@@ -32,10 +32,10 @@ def lines(surface: Layer, sigma0: Layer, noise_floor: Floats, ground: Ground, th
     sides = tuple(-(-size // -(-size // (SIDE - 2 * HALO))) for size in shape)
     pieces = [piece for found in map_threads(find, windows_of(shape, sides), threads) for piece in found]
     leads, ridges = leads_and_ridges(pieces, ground.grid.spacing_m)
-    return {"leads": _measured(leads, ground, with_open_share=True), "ridges": _measured(ridges, ground)}
+    return {"leads": _measured(leads, ground, with_open_fraction=True), "ridges": _measured(ridges, ground)}
 
 
-def _measured(found: Sequence[Line], ground: Ground, with_open_share: bool = False) -> Features:
+def _measured(found: Sequence[Line], ground: Ground, with_open_fraction: bool = False) -> Features:
     traced = np.array([shapely.LineString(line.points[:, ::-1]) for line in found], object)
     widths = np.array([line.width for line in found])
     geometry = shapely.simplify(traced, _TOLERANCE_PIXELS + widths / 10)
@@ -51,6 +51,6 @@ def _measured(found: Sequence[Line], ground: Ground, with_open_share: bool = Fal
         "direction_deg": ground.axes(middles, spreads)[1],
         "contrast_db": np.round([line.contrast_db for line in found], 2),
     }
-    if with_open_share:
-        fields["open_fraction"] = np.round([line.open_share for line in found], 2)
+    if with_open_fraction:
+        fields["open_fraction"] = np.round([line.open_fraction for line in found], 2)
     return Features(geometry, fields).take(np.argsort(-lengths, kind="stable"))

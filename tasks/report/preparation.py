@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from floeline.algorithms._arrays import Codes, Floats
-from floeline.algorithms._backscatter import LEAST_POWER, decibels
+from floeline.algorithms._arrays import Codes
+from floeline.algorithms._backscatter import decibels
 from floeline.algorithms._resample import shrink
 from floeline.algorithms._surface import MASKED, Surface
 from floeline.tasks import features
@@ -16,16 +16,13 @@ from floeline.tasks.colours import css
 from floeline.tasks.job import Job
 from floeline.tasks.report import outlines, palettes, pictures, places
 from floeline.tasks.report.drawing import ATTACHMENT, Entry, MapLayer
+from floeline.tasks.report.levels import class_histogram, span_db
 from floeline.tasks.report.pages import number
 from floeline.tasks.report.view import graticule, view_of
 from floeline.tasks.writer import Writer
 
 _MOST_BANDS = 2
-_BINS = 72
 _HISTOGRAM_PIXELS = 250_000
-_NO_POWER_DB = 10 * np.log10(LEAST_POWER)
-_DYNAMIC_RANGE_DB = 20
-"""How far under a band's median the grey scale may start, since noise removal leaves powers near zero."""
 _LINES = {
     "ice_edge": ("Ice edge", "#ff4d4d", 15_000),
     "leads": ("Leads", "#22e3ff", 30_000),
@@ -86,7 +83,7 @@ def _images(
     for index, band in enumerate(bands):
         raw, filtered = (stack[index] for stack in stacks)
         # The scale owes nothing to the filter, so that filters can be compared by eye.
-        black, white = _span(decibels(shrink(raw, 3)), 0.5, 99.8)
+        black, white = span_db(decibels(shrink(raw, 3)), 0.5, 99.8)
         ends = [f"{number(level, 0)} dB" for level in (black, white)] if attrs["calibrated"] else ["dark", "bright"]
         legend = [Entry(ends[0], "#000"), Entry(ends[1], "#fff")]
         raw, filtered = decibels(raw), decibels(filtered)
@@ -94,36 +91,9 @@ def _images(
             name, title = f"{kind}-{index}", kind.capitalize() + (f" {band}" if len(bands) > 1 else "")
             writer.attach(file := f"report-{name}.jpg", pictures.grey_image(image_db, black, white))
             layers.append(MapLayer(name, title, "image", legend, on=name == "despeckled-0", picture=file))
-        histogram = _histogram(raw.take(sea), filtered.take(sea), segment.take(sea), len(_classes(job)))
+        histogram = class_histogram(raw.take(sea), filtered.take(sea), segment.take(sea), len(_classes(job)))
         histograms.append({"band": band, **histogram})
     return layers, histograms
-
-
-def _span(image_db: Floats, *percentiles: float) -> tuple[float, float]:
-    """Whole decibels that hold all between two percentiles."""
-    known = image_db[image_db > _NO_POWER_DB + 1]
-    if not len(known):
-        return -40, 0
-    low, high, median = np.percentile(known[:: 1 + len(known) // 50_000], [*percentiles, 50])
-    low = np.floor(max(low, median - _DYNAMIC_RANGE_DB))
-    return float(low), float(max(np.ceil(high), low + 1))
-
-
-def _histogram(raw: Floats, filtered: Floats, labels: Codes, classes: int) -> dict[str, Any]:
-    """Percent of the sea for each decibel. The tails that lie outside are left out."""
-    low, high = np.add(_span(filtered, 0.2, 99.9), [-2, 2])
-    # Eight-bit pictures step by a tenth of a decibel, and bins that are no multiple of that would make a comb.
-    width = np.ceil(10 * (high - low) / _BINS) / 10
-    start, bins = low + 0.05, int((high - low) / width)
-
-    def density(values: Floats, of: Codes, kinds: int) -> list[list[float]]:
-        where = np.floor((values - start) / width)
-        inside = (where >= 0) & (where < bins)
-        counts = np.bincount(of[inside].astype(int) * bins + where[inside].astype(int), minlength=kinds * bins)
-        return list((100 * counts.reshape(kinds, bins) / max(1, len(values)) / width).round(3).tolist())
-
-    edges = (start + width * np.arange(bins + 1)).round(2).tolist()
-    return {"edges": edges, "raw": density(raw, 0 * labels, 1)[0], "classes": density(filtered, labels, classes)}
 
 
 def _maps(job: Job, writer: Writer, sampler: pictures.Sampler, surface: Codes, segment: Codes) -> Iterator[MapLayer]:

@@ -1,4 +1,4 @@
-"""Stopping a flow run that is cancelled in the UI, and closing the runs of a process that was killed.
+"""Stopping a flow run that is cancelled in the UI.
 
 Prefect itself cancels only the runs that it started from a deployment, and never one scene of a batch.
 """
@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID
 
-from floeline.tasks.runtime import environment, processes
+from floeline.tasks.runtime.abandoned import recorded
 
 _POLL_S = 1.0
 _MOST_IDS = 200
@@ -64,39 +64,10 @@ def cancellable() -> Iterator[None]:
         stack.callback(_current.reset, _current.set(run))
         run.family[run_id] = run
         stack.callback(run.family.pop, run_id)
-        stack.enter_context(_recorded(run_id))
+        stack.enter_context(recorded(run_id))
         if parent is None:
             stack.enter_context(_watched(run.family, context.client))
         yield
-
-
-def close_abandoned_runs() -> None:
-    """Mark as crashed the runs whose process was killed, which the UI would show as running for ever."""
-    for record in environment.home().glob("runs/* *"):
-        process, run_id = record.name.split(" ")
-        if processes.living(process) is None:
-            from prefect import get_client
-            from prefect.exceptions import PrefectException
-            from prefect.states import Crashed
-
-            with suppress(PrefectException), get_client(sync_client=True) as client:
-                state = client.read_flow_run(UUID(run_id)).state
-                if state is not None and not state.is_final():
-                    client.set_flow_run_state(UUID(run_id), Crashed(message="Its process was killed."), force=True)
-            record.unlink(missing_ok=True)
-
-
-@contextmanager
-def _recorded(run_id: UUID) -> Iterator[None]:
-    record = environment.home() / "runs" / f"{processes.identity()} {run_id}"
-    with suppress(OSError):  # A work pool's container may have no home to write to.
-        record.parent.mkdir(parents=True, exist_ok=True)
-        record.touch()
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            record.unlink()
 
 
 @contextmanager

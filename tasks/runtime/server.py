@@ -6,7 +6,6 @@ Prefect's own temporary server is not used: it gives up on a slow first start, a
 import atexit
 import os
 import socket
-import subprocess
 import sys
 import threading
 import time
@@ -18,7 +17,9 @@ from uuid import UUID
 import psutil
 
 from floeline.config import SettingsError
-from floeline.tasks.runtime import cancelling, environment, registry
+from floeline.tasks.runtime import environment, registry
+from floeline.tasks.runtime.abandoned import close_abandoned_runs
+from floeline.tasks.runtime.launching import free_port, launch, log_path
 
 _START_S = 300
 _SETTLE_S = 10
@@ -38,7 +39,7 @@ class _Connection:
             with suppress(OSError), socket.create_connection(("127.0.0.1", self.server.port), 1):
                 return
             time.sleep(0.05)
-        raise SettingsError(f"Floeline's Prefect server did not start; see {_log()}")
+        raise SettingsError(f"Floeline's Prefect server did not start; see {log_path()}")
 
     def close(self) -> None:
         """Leave the server; if nobody else is using it, see it end."""
@@ -96,7 +97,7 @@ def start(full: bool = False, port: int | None = None, preferred: int | None = N
                     return
             else:
                 suitable = (s for s in registry.running() if s.full >= full and port in (None, s.port))
-                server = next(suitable, None) or _launch(registry.Server(_free_port(port, preferred), full))
+                server = next(suitable, None) or launch(registry.Server(free_port(port, preferred), full))
             _connection = _Connection(server, server.enter("client"))
         atexit.register(leave)
         bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
@@ -118,7 +119,7 @@ def connect() -> str:
             else:
                 _check_given()
             _ready = True
-            cancelling.close_abandoned_runs()
+            close_abandoned_runs()
         return str(_given_url())
 
 
@@ -172,38 +173,3 @@ def _check_given() -> None:
     if error is not None:
         cause = " ".join(str(error).split())
         raise SettingsError(f"no Prefect server answers at PREFECT_API_URL={_given_url()} ({cause})")
-
-
-def _free_port(port: int | None, preferred: int | None = None) -> int:
-    if port is None and preferred and preferred not in (server.port for server in registry.running()):
-        with suppress(SettingsError):
-            return _free_port(preferred)
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind(("127.0.0.1", port or 0))
-        except OSError as error:
-            raise SettingsError(f"cannot listen on port {port}: {error.strerror}") from None
-        return int(probe.getsockname()[1])
-
-
-def _launch(server: registry.Server) -> registry.Server:
-    command = [sys.executable, "-P", "-m", "floeline.tasks.runtime.server_main", str(server.port)]
-    with _log().open("a" if registry.running() else "w") as log:
-        # In a session of its own, so that Ctrl-C leaves it up long enough to record the interrupted run.
-        process = subprocess.Popen(
-            [*command, "full" if server.full else "api"],
-            env=environment.for_server(),
-            cwd=environment.home(),
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-        )
-    threading.Thread(target=process.wait, daemon=True).start()
-    server.enter("server", process.pid)
-    return server
-
-
-def _log() -> Path:
-    return environment.home() / "server.log"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from floeline.config import SettingsError
-from floeline.tasks.comparison import place, requests_for
+from floeline.tasks.comparison.filter_scores import filter_scores
+from floeline.tasks.comparison.runs import place, requests_for
 from floeline.tasks.stages import run_stages
-from floeline.tasks.validation.filters import filter_scores
 from tests.rasters import job_for, speckled, write_tiff
 
 

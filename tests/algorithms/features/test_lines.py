@@ -56,7 +56,7 @@ def test_a_dark_lead_named_ice_is_one_line_of_the_right_size(width, ends):
     assert shapely.hausdorff_distance(found, true) < 3 + width / 3
     assert lead.width == pytest.approx(width, rel=0.1, abs=0.4)
     assert lead.contrast_db == pytest.approx(-5, abs=0.5)
-    assert (lead.open_share, ridges) == (0, [])
+    assert (lead.open_fraction, ridges) == (0, [])
 
 
 def test_a_winding_lead_is_followed_over_a_floe_that_bridges_it():
@@ -80,7 +80,7 @@ def test_water_on_the_map_is_a_lead_whatever_the_wind(contrast_db, width):
     (lead,), ridges = find(texture() + contrast_db * band, surface=np.where(band, 0, 3))
     assert lead.width == pytest.approx(width, rel=0.15)
     assert lead.contrast_db == pytest.approx(contrast_db, abs=0.6)
-    assert lead.open_share > 0.9
+    assert lead.open_fraction > 0.9
     assert not ridges
 
 

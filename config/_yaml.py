@@ -1,0 +1,71 @@
+"""Reading a settings file, whichever editor saved it."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from floeline.config._base import SettingsError
+from floeline.config._settings import Settings
+
+_LARGEST_FILE = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a key that is given twice, where plain YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(problem=f"{key.value!r} is given twice", problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def read_sections(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise SettingsError(f"cannot read the settings file {path}: {error.strerror}") from None
+    if len(content) > _LARGEST_FILE:
+        raise SettingsError(f"{path} is over 1 MiB, too large for a settings file")
+    try:
+        values = yaml.load(_decoded(content), _Loader)
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", None) or " ".join(str(error).split())
+        if "'\\t'" in problem:
+            problem = "indent with spaces, not tabs"
+        raise SettingsError(f"{path}{f', line {mark.line + 1}' if mark else ''} is not valid YAML: {problem}") from None
+    if values is not None and not isinstance(values, dict):
+        raise SettingsError(f"{path} must hold sections with keys, such as 'despeckle: {{method: lee}}'")
+    # A section whose keys are all commented out reads as null, and changes nothing.
+    sections = Settings().model_dump()
+    return {name: value for name, value in (values or {}).items() if value is not None or name not in sections}
+
+
+def _decoded(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # A legacy code page cannot be told from its bytes, which is harmless in comments and nowhere else.
+        lines = content.decode("ascii", "replace").splitlines()
+        for number, line in enumerate(lines, 1):
+            if "\ufffd" in line.split("#")[0]:
+                raise ValueError(f"line {number} is not UTF-8 or UTF-16; save the file as UTF-8") from None
+        return "\n".join(lines)

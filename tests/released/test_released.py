@@ -1,0 +1,89 @@
+"""What users stored with an earlier release still opens, and their programs find the keys that they read."""
+
+import json
+import shutil
+from importlib import import_module
+from itertools import takewhile
+from pathlib import Path
+
+import pytest
+
+from floeline.config import load_settings
+from floeline.tasks.formats.charts import read_chart
+from floeline.tasks.job import STAGES
+from floeline.tasks.operations.ledger import records, settings_key
+from floeline.tasks.operations.prune import prune
+from floeline.tasks.store import FORMAT_VERSION, Store
+from tests.released.freeze import contents
+
+STAGE_VERSIONS = {1: dict.fromkeys((*STAGES, "texture"), 1)}
+"""By format, as they were when its folder was frozen."""
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def version(request):
+    return request.param
+
+
+@pytest.fixture
+def folder(version, tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name(f"format_{version}.zip"), tmp_path)
+    return tmp_path
+
+
+def read_json(folder, pattern):
+    (path,) = folder.glob(pattern)
+    return json.loads(path.read_text("utf-8"))
+
+
+def leaves(value, path=()):
+    """Nested objects as one, with tuples for keys."""
+    if not isinstance(value, dict):
+        return {path: value}
+    return {key: leaf for name, inner in value.items() for key, leaf in leaves(inner, (*path, name)).items()}
+
+
+def test_every_dataset_is_found_whole(folder):
+    datasets = read_json(folder, "datasets.json")
+    assert len(datasets) == 8
+    for path, variables in datasets.items():
+        *_, stage, key, _ = path.split("/")
+        stored = Store(str(folder / "out/store")).find(stage, key)
+        assert contents(stored.url) == variables
+        assert set(stored.open().data_vars) == set(variables)
+        assert all(map(stored.attachment, stored.attrs["attachments"]))
+    assert len(prune(str(folder / "out/store"), None, None).kept) == len(datasets)
+
+
+def test_the_settings_file_means_the_same_and_the_scene_counts_as_done(folder):
+    settings = load_settings(config=folder / "settings.yaml")
+    earlier = leaves(read_json(folder, "out/*/summary.json")["settings"])
+    assert earlier.items() <= leaves(settings.model_dump(mode="json")).items()
+    (record,) = records(str(folder / "out"))
+    assert (record.status, record.settings) == ("ok", settings_key(settings))
+    assert record.is_whole(str(folder / "out"))
+
+
+def test_the_published_chart_reads_back(folder):
+    chart = read_chart(*folder.glob("out/*/ice_polygons.gpkg"))
+    assert not chart.warnings
+    assert chart.areas_km2.sum() == pytest.approx(4.8 * 6.4, rel=0.05)
+
+
+def test_a_new_run_uses_the_store_and_gives_every_old_key(version, folder, in_process):
+    (scene,), (chart,) = folder.glob("inputs/simulated_2*.tif"), folder.glob("inputs/*.shp")
+    earlier = read_json(folder, "out/*/summary.json")
+    inputs = ("--chart", chart, "--reference", folder / "inputs/simulated_truth.tif")
+    (summary,) = in_process(
+        "run", scene, *inputs, "--config", folder / "settings.yaml", "--out", folder / "out", "--json"
+    )
+    assert set(leaves(earlier)) <= set(leaves(summary))
+
+    def unchanged(stage):
+        parts = (stage, "texture") if stage == "segment" else (stage,)
+        return all(STAGE_VERSIONS[version][part] == import_module(f"floeline.tasks.{part}").VERSION for part in parts)
+
+    cached = [stage for stage, entry in summary["stages"].items() if entry["status"] == "cached"]
+    assert cached == list(takewhile(unchanged, STAGES))
+    (polygon,) = read_json(folder, "chart.json")
+    assert leaves(polygon).keys() <= leaves(in_process("chart", chart, "--json")[0]).keys()

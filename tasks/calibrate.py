@@ -34,7 +34,7 @@ _FALLBACK_LOOKS = 4.0
 
 
 def key_parts(job: Job) -> Any:
-    return job.settings.section("calibrate")
+    return job.chosen("calibrate")
 
 
 def build(job: Job, writer: Writer) -> None:

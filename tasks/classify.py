@@ -26,7 +26,7 @@ _SURFACE = {
 
 
 def key_parts(job: Job) -> Any:
-    return job.settings.section("classify"), job.guide_chart and fingerprint(job.guide_chart)
+    return job.chosen("classify"), job.guide_chart and fingerprint(job.guide_chart)
 
 
 def build(job: Job, writer: Writer) -> None:

@@ -16,7 +16,7 @@ VERSION = 1
 
 
 def key_parts(job: Job) -> Any:
-    return job.settings.section("despeckle")
+    return job.chosen("despeckle")
 
 
 def build(job: Job, writer: Writer) -> None:

@@ -21,7 +21,7 @@ EMBEDDED_CHART = "chart.gpkg"
 
 
 def key_parts(job: Job) -> Any:
-    return scene_fingerprint(job.scene), job.settings.section("ingest")
+    return scene_fingerprint(job.scene), job.chosen("ingest")
 
 
 def build(job: Job, writer: Writer) -> None:

@@ -34,6 +34,10 @@ class Job:
     def after(self, datasets: Mapping[str, Stored]) -> "Job":
         return replace(self, done={**self.done, **datasets})
 
+    def chosen(self, section: str) -> dict[str, Any]:
+        """For a key: the settings that are not at their defaults, so that a new setting leaves old keys as they are."""
+        return dict(self.settings.model_dump(mode="json", exclude_defaults=True).get(section, {}))
+
     def open(self, stage: str) -> "xr.Dataset":
         """An earlier stage's dataset, in this run's chunks."""
         return self.done[stage].open(self.settings.compute.chunk)

@@ -23,8 +23,8 @@ VERSION = 1
 _CONCENTRATION = "ice concentration; 254 is land"
 
 
-def key_parts(job: Job) -> list[Any]:
-    return [job.settings.section("publish")]
+def key_parts(job: Job) -> Any:
+    return job.chosen("publish")
 
 
 def build(job: Job, writer: Writer) -> None:

@@ -25,7 +25,7 @@ _ATTRS = {
 
 
 def key_parts(job: Job) -> Any:
-    return job.settings.section("segment")
+    return job.chosen("segment")
 
 
 def build(job: Job, writer: Writer) -> None:

@@ -17,7 +17,7 @@ VERSION = 1
 
 def key_parts(job: Job) -> Any:
     """The guide and a product's own chart are in the upstream key already."""
-    parts: dict[str, Any] = {"settings": job.settings.section("validate")}
+    parts: dict[str, Any] = {"settings": job.chosen("validate")}
     if job.chart is not None:
         parts["chart"] = fingerprint(job.chart)
     if job.reference is not None:

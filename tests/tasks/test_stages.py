@@ -129,3 +129,10 @@ def test_working_in_panels_changes_nothing(tmp_path, monkeypatch):
     parted = run_stages(job_for(scene, tmp_path / "parted", "compute.chunk=256", preset="ice"), "classify").done
     for stage, name in [("despeckle", "sigma0"), ("segment", "segment"), ("classify", "surface")]:
         np.testing.assert_array_equal(whole[stage].open()[name], parted[stage].open()[name])
+
+
+def test_a_setting_spelt_out_at_its_default_recomputes_nothing_and_a_nested_one_does(first_run):
+    assert computed(job_for(*first_run, "calibrate.spacing_m=80", "classify.cue_weights.edge=1")) == ()
+    assert computed(job_for(*first_run, "classify.cue_weights.edge=0")) == STAGES[-3:]
+    assert computed(job_for(*first_run, "validate.reference_kind=mask")) == STAGES[-2:]
+    assert computed(job_for(*first_run, "calibrate.spacing_m=null")) == STAGES[1:]

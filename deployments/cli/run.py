@@ -55,7 +55,10 @@ def described(summary: dict[str, Any]) -> Iterator[str]:
             f"  concentration  RMSE {scores['concentration_rmse']:.1f}, bias {scores['concentration_bias']:+.1f} points"
             + ("" if scores.get("independent", True) else " (not independent)")
         )
-    if scores.get("overall_accuracy") is not None:
+    if (f1 := (scores.get("f1") or {}).get("dark_spot")) is not None:
+        # Spots are so rare that a map with none would have nearly all its pixels right.
+        yield f"  reference      F1 {f1:.2f} for dark spots"
+    elif scores.get("overall_accuracy") is not None:
         yield f"  reference      {scores['overall_accuracy']:.1%} of the pixels agree"
     role = "report" if "report" in summary["files"] else "summary"
     yield f"  {role:<15}{summary['files'][role]}"

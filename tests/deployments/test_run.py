@@ -122,3 +122,11 @@ def test_the_real_pack_ice_scene_is_mapped_in_place(floeline, shared, tmp_path):
     assert summary["ice_fraction"] >= 0.9
     with rasterio.open(scene) as source, rasterio.open(summary["files"]["surface"]) as surface:
         assert (surface.crs, surface.transform, surface.shape) == (source.crs, source.transform, source.shape)
+
+
+def test_dark_spots_that_are_all_missed_are_not_called_agreement(in_process, tmp_path):
+    mask = np.zeros((100, 100), np.uint8)
+    mask[40:50, 40:50] = 1
+    scene, reference = write_tiff(tmp_path / "sea.tif", speckled(mask.shape)), write_tiff(tmp_path / "oil.tif", mask)
+    printed = in_process("run", scene, "--preset", "dark-spot", "--reference", reference, "--out", tmp_path / "out")
+    assert "F1 0.00 for dark spots" in printed

@@ -1,4 +1,4 @@
-"""Where the benchmarks find their data and leave their pictures."""
+"""Where the benchmarks find their data and the command, and leave their pictures."""
 
 import os
 import subprocess
@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 SHARED = Path(__file__).parents[2] / "shared"
+FLOELINE = Path(sys.executable).with_name("floeline")
 OUT = Path(__file__).parent / "out"
 
 

@@ -1,6 +1,6 @@
 """A backfill's throughput with one and with two one-thread workers, and its driver's memory over many scenes.
 
-    python -m benchmarks.throughput [--side PIXELS] [--scenes N] [--small-scenes N]
+    python -m benchmarks.throughput [--side PIXELS] [--scenes N] [--rounds N] [--small-scenes N]
 
 All scenes are simulated. The Prefect server, the driver and the scheduler share the machine with the workers.
 """
@@ -10,7 +10,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ import numpy as np
 import psutil
 import rasterio
 
+from benchmarks.places import FLOELINE
 from floeline.tasks.demo import write_demo
 from floeline.tasks.runtime import server
 from floeline.tasks.runtime.local_cluster import local_cluster
@@ -41,15 +41,7 @@ def write_archive(folder: Path, side: int, count: int) -> Path:
 def backfill(archive: Path, scheduler: str) -> Iterator[tuple[float, float]]:
     """The time, and the driver's resident memory in MB, as work begins and as each scene ends."""
     with tempfile.TemporaryDirectory(dir=archive.parent) as out:
-        command = [
-            Path(sys.executable).parent / "floeline",
-            "backfill",
-            archive,
-            "--out",
-            out,
-            "--scheduler",
-            scheduler,
-        ]
+        command = [FLOELINE, "backfill", archive, "--out", out, "--scheduler", scheduler]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as driver:
             assert driver.stderr is not None
             line = ""
@@ -60,10 +52,18 @@ def backfill(archive: Path, scheduler: str) -> Iterator[tuple[float, float]]:
         raise SystemExit(f"the backfill failed: {line}")
 
 
+def timed(archive: Path, warm_up: Path, workers: int) -> float:
+    with local_cluster(workers) as scheduler:
+        list(backfill(warm_up, scheduler))
+        times = [when for when, _ in backfill(archive, scheduler)]
+    return times[-1] - times[0]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=2400, help="of the scenes that are timed")
     parser.add_argument("--scenes", type=int, default=6)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--small-scenes", type=int, default=200)
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="floeline-") as name:
@@ -74,20 +74,17 @@ def main() -> None:
         large = write_archive(folder / "large", asked.side, asked.scenes)
         small = write_archive(folder / "small", SMALL_SIDE, asked.small_scenes)
         server.connect()
-        seconds, samples = {}, []
-        for workers in (1, 2):
-            with local_cluster(workers) as scheduler:
-                list(backfill(warm_up, scheduler))
-                times = [when for when, _ in backfill(large, scheduler)]
-                seconds[workers] = times[-1] - times[0]
-                if workers == 2:
-                    samples = list(backfill(small, scheduler))
+        # The cluster sizes take turns, so that a slow spell of the machine does not fall on one alone.
+        rounds = [[timed(large, warm_up, workers) for workers in (1, 2)] for _ in range(asked.rounds)]
+        with local_cluster(2) as scheduler:
+            samples = list(backfill(small, scheduler))
         server.leave()
 
     print(f"{asked.scenes} scenes of {asked.side} x {asked.side} pixels and two bands, on workers that are warm\n")
-    print("| One-thread workers | Seconds | Scenes an hour | Throughput |\n|---|---|---|---|")
-    for workers, taken in seconds.items():
-        print(f"| {workers} | {taken:.1f} | {3600 * asked.scenes / taken:.0f} | {seconds[1] / taken:.2f} times |")
+    print("| Seconds with one worker | With two | Ratio |\n|--:|--:|--:|")
+    for one, two in rounds:
+        print(f"| {one:.1f} | {two:.1f} | {one / two:.2f} |")
+    print(f"\nThe median ratio is {np.median([one / two for one, two in rounds]):.2f}.")
     times, memory = np.array(samples).T
     count = len(samples) - 1
     print(f"\n{count} scenes of {SMALL_SIDE} x {SMALL_SIDE} pixels on two workers, in {times[-1] - times[0]:.0f} s\n")

@@ -20,9 +20,8 @@ import xarray as xr
 from rasterio.windows import Window
 
 from benchmarks.otb import despeckle_arguments
-from benchmarks.places import full_size_product
+from benchmarks.places import FLOELINE, full_size_product
 
-FLOELINE = Path(sys.executable).with_name("floeline")
 _SAMPLED_EVERY_S = 0.1
 _TILES = (5, 2)
 _AMPLITUDE_STEP = 1 / 4000

@@ -21,7 +21,12 @@ from floeline.tasks.runtime import cluster
 
 _WORKER_BYTES = 2 << 30
 _SETTINGS = {
+    # With no dashboard to show them, Dask's measures of itself would only take cores from the scenes.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
     # Dask's own value makes the allocator give back, and fault in again, every tile.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }

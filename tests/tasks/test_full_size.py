@@ -10,8 +10,8 @@ import rasterio
 import xarray as xr
 import xarray_sentinel
 
-from benchmarks.places import full_size_product
-from benchmarks.whole_run import FLOELINE, measure
+from benchmarks.places import FLOELINE, full_size_product
+from benchmarks.whole_run import measure
 from floeline.config import Settings
 from floeline.tasks.calibration.radiometry import calibrated
 from floeline.tasks.formats.scenes import open_scene

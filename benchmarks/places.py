@@ -1,11 +1,11 @@
-"""Where the benchmarks find their data and the command, and leave their pictures."""
+"""Where the benchmarks and tests find their data and the command, and where benchmarks leave their pictures."""
 
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-SHARED = Path(__file__).parents[2] / "shared"
+SHARED = Path(__file__).resolve().parents[2] / "shared"
 FLOELINE = Path(sys.executable).with_name("floeline")
 OUT = Path(__file__).parent / "out"
 

@@ -4,15 +4,11 @@ import io
 import json
 import os
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
+from benchmarks.places import FLOELINE, SHARED
 from floeline.tasks.runtime import garbage
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-FLOELINE = str(Path(sys.executable).parent / "floeline")
 
 garbage.collect_seldom()  # As the command does.
 

@@ -13,9 +13,9 @@ import httpx
 import psutil
 import rasterio
 
+from benchmarks.places import FLOELINE
 from floeline.tasks.demo import write_demo
 from floeline.tasks.stages import run_stages
-from tests.conftest import FLOELINE
 from tests.rasters import job_for
 
 SHAPE = (96, 96)

@@ -96,7 +96,8 @@ def _write(out: str, stem: str, grids: dict[str, Grid]) -> None:
 def _common_grid(grids: Sequence[Grid]) -> Grid:
     """As fine as the finest scene, unless that would be too large."""
     projections = {grid.metric_crs for grid in grids}
-    crs = projections.pop() if len(projections) == 1 else SOUTH if grids[0].middle[1] < 0 else NORTH
+    polar = SOUTH if grids[0].middle[1] < 0 else NORTH
+    crs = projections.pop() if len(projections) == 1 else polar
     left, bottom, right, top = shapely.total_bounds([grid.outline(crs) for grid in grids])
     finest = min(grid.spacing_m or np.inf for grid in grids)
     spacing = float(f"{max(finest, max(right - left, top - bottom) / _LONGEST_SIDE):.2g}")

@@ -10,8 +10,9 @@ import psutil
 import pytest
 import rasterio
 
+from benchmarks.places import FLOELINE
 from floeline.tasks.job import STAGES
-from tests.conftest import FLOELINE, clean_environment
+from tests.conftest import clean_environment
 from tests.rasters import speckled, write_tiff
 
 

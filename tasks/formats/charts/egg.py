@@ -9,6 +9,7 @@ from floeline.tasks.formats.charts import codes
 from floeline.tasks.formats.charts.codes import Edition, Form, Interval, Stage
 
 FIELDS = ("CT", "CA", "SA", "FA", "CB", "SB", "FB", "CC", "SC", "FC", "CN", "CD")
+_STAGE_FIELDS = ("SA", "SB", "SC", "CN", "CD")
 _Meaning = TypeVar("_Meaning")
 
 
@@ -132,7 +133,7 @@ def edition_of(polygons: Iterable[Mapping[str, str]]) -> Edition:
     """
     lead = 0
     for fields in polygons:
-        stages = {fields.get(field, "") for field in ("SA", "SB", "SC", "CN", "CD")}
+        stages = {fields.get(field, "") for field in _STAGE_FIELDS}
         form = fields.get("FA", "")
         compact = fields.get("CT") == "92" and fields.get("SA") != "98"
         # The codes 02 to 09 are left out: they are more often a stage that lost a digit than a thickness.

@@ -118,6 +118,7 @@ def _process(scene: str, request: Request) -> Summary:
             cluster.run_on, request.scheduler, on_worker.finish, job, name, outcomes, request.out
         )
     except Exception as error:
+        cancelling.check()  # A library may turn an interrupt into an error, which is then no fault of the scene's.
         if not is_expected(error):
             get_run_logger().exception("Floeline has a fault; please report this traceback")
         summary = summarise(job, name or scene_name(job.scene), outcomes, one_line(error))

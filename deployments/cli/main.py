@@ -1,5 +1,6 @@
 """The `floeline` command."""
 
+import signal
 import sys
 from typing import Annotated
 
@@ -14,7 +15,7 @@ from floeline.deployments.cli.prune import prune
 from floeline.deployments.cli.run import run
 from floeline.deployments.cli.serve import serve
 from floeline.deployments.cli.settings import settings
-from floeline.tasks.runtime import garbage
+from floeline.tasks.runtime import garbage, interrupts
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (demo, run, chart, compare, serve, backfill, prune, settings):
@@ -45,7 +46,10 @@ def _floeline(
 def main() -> None:
     garbage.collect_seldom()
     try:
-        app()
+        with interrupts.heeded():
+            app()
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
     except Exception as error:
         from floeline.config import SettingsError
         from floeline.tasks.faults import is_expected, one_line
@@ -54,6 +58,10 @@ def main() -> None:
             raise
         print(f"floeline: {one_line(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, SettingsError) else 1)
+    finally:
+        # While Python tidies up, Ctrl-C would only print a traceback. The server ends by itself.
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ Prefect itself cancels only the runs that it started from a deployment, and neve
 """
 
 import contextvars
-import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID
 
+from floeline.tasks.runtime import interrupts
 from floeline.tasks.runtime.abandoned import recorded
 
 _POLL_S = 1.0
@@ -40,6 +40,7 @@ _current: contextvars.ContextVar[_Run | None] = contextvars.ContextVar("run", de
 
 def check() -> None:
     """Raise Stopped if the current flow run, or one that it is part of, is to stop."""
+    interrupts.check()
     run = _current.get()
     if run is not None and run.stopped:
         raise Stopped
@@ -73,9 +74,10 @@ def cancellable() -> Iterator[None]:
 @contextmanager
 def _watched(family: dict[UUID, _Run], client: Any) -> Iterator[None]:
     from prefect.client.schemas.filters import FlowRunFilter
+    from prefect.exceptions import TerminationSignal
 
     in_main = threading.current_thread() is threading.main_thread()
-    ended, signalling = threading.Event(), threading.Lock()
+    ended, interrupting = threading.Event(), threading.Lock()
 
     def watch() -> None:
         while not ended.wait(_POLL_S) and family:
@@ -85,17 +87,15 @@ def _watched(family: dict[UUID, _Run], client: Any) -> Iterator[None]:
                 for cancelled in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted)):
                     run = family[cancelled.id]
                     run.stop.set()
-                    with signalling:
+                    with interrupting:
                         # A deployment's run gets its signal from the runner or worker that started it.
                         if in_main and run.parent is None and not cancelled.deployment_id and not ended.is_set():
-                            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
+                            interrupts.interrupt(Stopped())
 
-    previous = signal.signal(signal.SIGUSR1, lambda *_: check()) if in_main else None
-    threading.Thread(target=contextvars.copy_context().run, args=(watch,), daemon=True).start()
-    try:
-        yield
-    finally:
-        with signalling:
-            ended.set()
-        if in_main:
-            signal.signal(signal.SIGUSR1, previous)
+    with interrupts.heeded(Stopped, TerminationSignal):
+        try:
+            threading.Thread(target=contextvars.copy_context().run, args=(watch,), daemon=True).start()
+            yield
+        finally:
+            with interrupting:
+                ended.set()

@@ -2,6 +2,8 @@
 
 import json
 import resource
+import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -44,6 +46,45 @@ def test_a_single_run_stops_in_the_middle_of_a_stage(prefect_api, scenes, tmp_pa
         run.wait_for(lambda: list(out.glob("store/ingest/*/*.zarr")), "the first stage")
         if how == "ctrl-c":
             run.press_ctrl_c()
+        else:
+            operating.cancel(prefect_api, *flow_runs(prefect_api, out, "scene"))
+        assert run.ends() == status
+    assert not maps(out)
+    assert [one["state_type"] for one in flow_runs(prefect_api, out, "scene")] == [state]
+
+
+WITH_A_SLOW_FINALIZER = """
+import logging, time
+from floeline.deployments.cli.main import main
+
+class Garbage:
+    def __del__(self):
+        print("in a finalizer", flush=True)
+        while True:
+            time.sleep(0.05)
+
+def litter(record):
+    if "ingest computed" in record.getMessage():
+        Garbage()
+    return True
+
+logging.getLogger("floeline").addFilter(litter)
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("how", "status", "state"),
+    [("ctrl-c", 130, "CRASHED"), ("cancel", 1, "CANCELLED"), ("sigterm", -signal.SIGTERM, "CRASHED")],
+)
+def test_a_run_that_is_told_to_stop_while_in_a_finalizer_stops(prefect_api, scenes, tmp_path, how, status, state):
+    out, program = tmp_path / "out", (sys.executable, "-c", WITH_A_SLOW_FINALIZER)
+    with background(tmp_path / "log", "run", scenes[0], "--out", out, program=program) as run:
+        run.says("in a finalizer")
+        if how == "ctrl-c":
+            run.press_ctrl_c()
+        elif how == "sigterm":
+            run.process.terminate()
         else:
             operating.cancel(prefect_api, *flow_runs(prefect_api, out, "scene"))
         assert run.ends() == status

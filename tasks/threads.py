@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
+from floeline.tasks.runtime import cancelling, interrupts
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -14,13 +16,22 @@ READERS = 8
 """Threads that read, write or remove many small files at once, which an object store needs."""
 
 
-def map_threads(function: Callable[[Item], Result], items: Collection[Item], threads: int) -> list[Result]:
+def map_threads(
+    function: Callable[[Item], Result], items: Collection[Item], threads: int, stoppable: bool = True
+) -> list[Result]:
     """The results in the items' order. After a failure, items that have not started are dropped.
 
-    Each call sees the caller's context, so it logs to the same flow run and stops when that is cancelled.
+    Each call sees the caller's context, so it logs to the same flow run. Work that tidies up after a stop must
+    not be `stoppable`.
     """
     if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
-    context = copy_context()
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(lambda item: context.copy().run(function, item), items))
+
+    def call(item: Item) -> Result:
+        if stoppable:
+            cancelling.check()
+        return function(item)
+
+    with interrupts.held(), ThreadPoolExecutor(threads) as pool:
+        context = copy_context()
+        return list(pool.map(lambda item: context.copy().run(call, item), items))

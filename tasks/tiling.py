@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 from floeline.algorithms._arrays import Codes, Doubles, Window
 from floeline.algorithms._resample import shrink
 from floeline.config._compute import ComputeSettings
+from floeline.tasks.runtime import cancelling, interrupts
 from floeline.tasks.windows import windows_of
 
 _PANEL_SIDE = 6144
@@ -26,7 +27,11 @@ def compute(settings: ComputeSettings, *lazy: Any) -> tuple[Any, ...]:
 
     A cluster gets whole stages and never chunks, so a stage must not reach for the cluster that it runs on.
     """
-    return tuple(dask.compute(*lazy, scheduler="threads", num_workers=settings.threads))
+    before_each_task = (None, None, lambda *_: cancelling.check(), None, None)
+    with interrupts.held():
+        return tuple(
+            dask.compute(*lazy, scheduler="threads", num_workers=settings.threads, callbacks=[before_each_task])
+        )
 
 
 def panels(shape: tuple[int, int], unit: int) -> list[Window]:

@@ -171,4 +171,4 @@ def remove(url: str) -> None:
         else:
             Path(path).unlink(missing_ok=True)
         return
-    map_threads(system.rm_file, system.find(path), READERS)
+    map_threads(system.rm_file, system.find(path), READERS, stoppable=False)

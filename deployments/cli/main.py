@@ -45,11 +45,21 @@ def _floeline(
 
 def main() -> None:
     garbage.collect_seldom()
+    status = _status()
+    interrupts.bound_exit(status)
+    sys.exit(status)
+
+
+def _status() -> int:
     try:
         with interrupts.heeded():
             app()
+    except SystemExit as ended:
+        if isinstance(ended.code, str):
+            raise
+        return ended.code or 0
     except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
+        return 128 + signal.SIGINT
     except Exception as error:
         from floeline.config import SettingsError
         from floeline.tasks.faults import is_expected, one_line
@@ -57,11 +67,8 @@ def main() -> None:
         if not is_expected(error):
             raise
         print(f"floeline: {one_line(error)}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, SettingsError) else 1)
-    finally:
-        # While Python tidies up, Ctrl-C would only print a traceback. The server ends by itself.
-        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
+        return 2 if isinstance(error, SettingsError) else 1
+    return 0
 
 
 if __name__ == "__main__":

@@ -5,21 +5,25 @@ C raises, and a library may catch it or turn it into another. So it is kept, and
 """
 
 import math
+import os
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 _POLL_S = 0.1
 _GRACE_S = 1.0
 """For code that has caught the exception to tidy up and raise it anew."""
+_EXIT_S = 30.0
 
 _heeded: list[type[BaseException]] = []
 _pending: dict[type[BaseException], BaseException] = {}
 _last_seen = -math.inf
+_holding = ContextVar("holding", default=False)
 
 
 @contextmanager
@@ -43,6 +47,20 @@ def heeded(*kinds: type[BaseException]) -> Iterator[None]:
                 raise due[0]
 
 
+@contextmanager
+def held() -> Iterator[None]:
+    """Round the use of a thread pool: an interrupt waits for `check` or the block's end, unless Ctrl-C comes twice.
+
+    Raised within the pool's own code, it can leave a lock taken or a thread unknown, and Python then never exits.
+    """
+    token = _holding.set(_in_main())
+    try:
+        yield
+    finally:
+        _holding.reset(token)
+    check()
+
+
 def interrupt(error: BaseException) -> None:
     """From any thread: have the main thread raise this, if it heeds the kind."""
     if type(error) in _heeded:
@@ -50,9 +68,21 @@ def interrupt(error: BaseException) -> None:
 
 
 def check() -> None:
-    """In the main thread, raise what has interrupted it and was lost on the way."""
-    if _in_main() and (due := _due()):
+    """Raise an interrupt that was held or lost: in the main thread, and in those that have its context from `held`."""
+    if (_in_main() or _holding.get()) and (due := _due()):
         _raise(due)
+
+
+def bound_exit(status: int) -> None:
+    """For a process that is Floeline's own, as it ends: a thread that an interrupt left stuck must not keep it."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # From here on, Python's handler would only print a traceback.
+    if _last_seen > -math.inf:
+        with suppress(OSError):
+            sys.stdout.flush()
+        timer = threading.Timer(_EXIT_S, os._exit, (status,))
+        timer.daemon = True
+        timer.start()
 
 
 def _install(stack: ExitStack) -> None:
@@ -74,13 +104,20 @@ def _install(stack: ExitStack) -> None:
     keep_from("unraisablehook", lambda dropped: dropped.exc_value)
     keep_from("excepthook", lambda kind, error, traceback: error)  # Cython's callbacks report through both.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        handle(signal.SIGINT, lambda *_: _raise(KeyboardInterrupt()))
+        handle(signal.SIGINT, _ctrl_c)
     handle(signal.SIGUSR1, _insist)
     ended = threading.Event()
     nudging = threading.Thread(target=_nudge, args=(ended,), daemon=True)
     nudging.start()
     stack.callback(nudging.join)  # With its handler gone, SIGUSR1 would kill the process.
     stack.callback(ended.set)
+
+
+def _ctrl_c(*_: object) -> None:
+    if _holding.get() and KeyboardInterrupt in _heeded and KeyboardInterrupt not in _pending:
+        interrupt(KeyboardInterrupt())
+    else:
+        _raise(KeyboardInterrupt())
 
 
 def _nudge(ended: threading.Event) -> None:
@@ -93,7 +130,7 @@ def _insist(*_: object) -> None:
     global _last_seen
     if _is_unwinding():
         _last_seen = time.monotonic()
-    elif (due := _due()) and time.monotonic() > _last_seen + _GRACE_S:
+    elif (due := _due()) and not _holding.get() and time.monotonic() > _last_seen + _GRACE_S:
         _raise(due)
 
 

@@ -131,3 +131,87 @@ def test_a_program_keeps_its_own_handlers_and_hears_of_other_faults(printed):
         press()
     """
     assert printed(script) == ["fault", "True 1", "own"]
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "compute(ComputeSettings(workers=2), da.ones(200, chunks=1).map_blocks(item, meta=np.empty(0)))",
+        "map_threads(item, range(200), 2)",
+    ],
+    ids=["dask", "threads"],
+)
+def test_a_thread_pool_is_not_interrupted_in_its_bookkeeping_but_stops_early(printed, work):
+    script = f"""
+    import dask.array as da, numpy as np
+    from floeline.config._compute import ComputeSettings
+    from floeline.tasks.threads import map_threads
+    from floeline.tasks.tiling import compute
+
+    def start_and_press(thread):
+        threading.Thread.start = start
+        start(thread)
+        press()
+        print("noted by the pool")
+
+    def item(value):
+        done.append(time.sleep(0.1))
+        return value
+
+    done, start = [], threading.Thread.start
+    with suppress(KeyboardInterrupt), interrupts.heeded():
+        threading.Thread.start = start_and_press
+        {work}
+        print("went on")
+    print(len(done) < 100)
+    """
+    assert printed(script) == ["noted by the pool", "True"]
+
+
+def test_a_held_ctrl_c_comes_at_the_end_and_a_second_one_at_once(printed):
+    script = """
+    for presses in (1, 2):
+        with suppress(KeyboardInterrupt), interrupts.heeded():
+            with interrupts.held():
+                for _ in range(presses):
+                    press()
+                time.sleep(1.5)
+                print("held", presses)
+            print("went on")
+    """
+    assert printed(script) == ["held 1"]
+
+
+def test_an_interrupted_command_ends_though_a_thread_is_stuck(tmp_path):
+    script = """
+    from floeline.deployments.cli import main
+
+    @main.app.command()
+    def stuck():
+        threading.Thread(target=threading.Event().wait).start()
+        print("printed")
+        press()
+
+    interrupts._EXIT_S = 0.1
+    main.main()
+    """
+    with background(tmp_path / "log", "-c", START + dedent(script), "stuck", program=(sys.executable,)) as command:
+        assert command.ends() == 130
+        assert command.output == "printed\n"
+
+
+def test_an_interrupted_write_is_still_removed_from_an_object_store(printed):
+    script = """
+    from floeline.config._compute import ComputeSettings
+    from floeline.tasks import urls
+    from floeline.tasks.store import Store
+
+    with suppress(KeyboardInterrupt), interrupts.heeded():
+        with Store("memory://store").write("ingest", "key", ComputeSettings()) as writer:
+            for name in "abc":
+                writer.attach(name, b"content")
+            print(urls.is_remote(writer.url), len(urls.sizes(writer.url)))
+            press()
+    print(len(urls.sizes(writer.url)))
+    """
+    assert printed(script) == ["True 3", "0"]

@@ -83,7 +83,7 @@ def assess(scene: LabelledScene, job: Job) -> Assessment | None:
         review_reasons=review_reasons(job),
         prior=prior,
         independent=not any(served_as_prior(url, job) for url in (*scene.truth, *scene.concentration)),
-        warnings=warnings + of_prior,
+        warnings=[*warnings, *of_prior, *labels.warnings],
         stages={stage: outcome.status for stage, outcome in outcomes.items()},
         pictures={name: band_picture(band) for name, band in bands.items()}
         | map_pictures(labels.truth, mapped, confidence),

@@ -42,6 +42,8 @@ class Prepared:
     group: str
     """A scene with none is a group of its own."""
     examples: list[Example]
+    warnings: tuple[str, ...] = ()
+    """The warnings on its labels."""
 
 
 def fit_folders(folders: Sequence[str], charts: str | None, request: Request, out: str) -> dict[str, Any]:
@@ -61,6 +63,7 @@ def fit_folders(folders: Sequence[str], charts: str | None, request: Request, ou
             try:
                 if prepared := retrying(prepare, scene, request, encoder, len(found.scenes)):
                     scenes.append(prepared)
+                    warnings += prepared.warnings
             except InputError as error:
                 failed[scene.name] = one_line(error)
     if not scenes:
@@ -89,7 +92,8 @@ def prepare(scene: LabelledScene, request: Request, encoder: _encoder.Encoder | 
         return None
     job = run_stages(job, "segment")
     sample = sample_for(job, _ice.NEEDS)
-    truth = downsample(labels_on(scene, job).truth, sample.step)
+    labels = labels_on(scene, job)
+    truth = downsample(labels.truth, sample.step)
     if not np.any((truth != MASKED) & (sample.overview.segment != MASKED)):
         raise InputError("no label lies on the sea of its map")
     copies, key = int(np.clip(MOST_EXAMPLES // among - 1, 0, MOST_COPIES)), scene_key(job)
@@ -99,7 +103,7 @@ def prepare(scene: LabelledScene, request: Request, encoder: _encoder.Encoder | 
         examples.append(example)
     if not examples[0].labels.any():
         raise InputError("its labels are too few to show on an overview")
-    return Prepared(scene, key, group, examples)
+    return Prepared(scene, key, group, examples, labels.warnings)
 
 
 def simulated(scenes: int, encoder: _encoder.Encoder | None) -> Iterator[Example]:

@@ -22,6 +22,7 @@ from floeline.tasks.readers.scenes.refusals import faults_of
 from floeline.tasks.readers.scenes.registry import find
 
 _COORDINATES = ("lat", "lon", "latitude", "longitude")
+_CODE_TAGS = ("flag_values", "flag_meanings")
 
 
 @contextmanager
@@ -33,24 +34,26 @@ def open_labels(url: str) -> Iterator[ReferenceRaster]:
         if not source.head or driver_of(source) is None:
             copy = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="floeline-")), path.name)
             with faults_of(path.name):
-                _write_tiff(_product(source), copy)
+                _write_tiff(*_product(source), copy)
             path = copy
         yield resources.enter_context(open_reference(str(path)))
 
 
-def _product(source: Source) -> Product:
+def _product(source: Source) -> tuple[Product, dict[str, str]]:
+    """A file's layers, and the tags that name their codes."""
     reader, source = find(source)
+    tags = {}
     if is_dataset(source):
         # The CF reader takes only variables whose names suggest backscatter, unless it is given others.
         groups = source.once(open_groups).values()
-        names = [str(name) for group in groups for name, variable in group.data_vars.items() if variable.ndim >= 2]
-        reader = cf
-        source = replace(source, bands=tuple(name.upper() for name in names if name.lower() not in _COORDINATES))
-    product: Product = reader.read(source)
-    return product
+        images = [variable for group in groups for variable in group.data_vars.values() if variable.ndim >= 2]
+        images = [image for image in images if image.name.lower() not in _COORDINATES]
+        reader, source = cf, replace(source, bands=tuple(image.name.upper() for image in images))
+        tags = {key: " ".join(map(str, np.ravel(image.attrs.get(key, [])))) for image in images for key in _CODE_TAGS}
+    return reader.read(source), tags
 
 
-def _write_tiff(product: Product, path: Path) -> None:
+def _write_tiff(product: Product, tags: dict[str, str], path: Path) -> None:
     if len(product.layers) != 1:
         raise InputError(f"{path.name} has {len(product.layers)} layers; labels need one")
     (layer,), grid = product.layers, product.grid
@@ -63,3 +66,4 @@ def _write_tiff(product: Product, path: Path) -> None:
         rasterio.open(path, "w", "GTiff", *grid.shape[::-1], 1, *place, values.dtype) as file,
     ):
         file.write(values, 1)
+        file.update_tags(1, units=layer.unit, **tags)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Doubles
+from floeline.algorithms._surface import ICE as ICE_CODES
 from floeline.algorithms._surface import MASKED, Surface
 from floeline.tasks.errors import InputError
 from floeline.tasks.evaluation.label_files import open_labels
@@ -15,7 +16,7 @@ from floeline.tasks.io import access
 from floeline.tasks.job import EMBEDDED_CHART, Job
 from floeline.tasks.readers.charts.cover import NO_POLYGON, overlay
 from floeline.tasks.readers.reference import ReferenceRaster
-from floeline.tasks.stages.validate.legend import Legend, read_legend
+from floeline.tasks.stages.validate.legend import Legend, named_surfaces, read_legend
 from floeline.tasks.stages.validate.polygons import ICE_FROM_PERCENT, WATER_TO_PERCENT
 from floeline.tasks.stages.validate.resampling import resampled
 
@@ -45,6 +46,8 @@ class Labels:
     polygons: Polygons | None
     source: str
     """Where `truth` came from: `truth`, `sic`, `chart` or `own_chart`."""
+    warnings: tuple[str, ...] = ()
+    """What in the label files speaks against this reading of them."""
 
 
 def has_labels(scene: LabelledScene, job: Job) -> bool:
@@ -60,37 +63,53 @@ def labels_on(scene: LabelledScene, job: Job) -> Labels:
     A truth raster comes first, then a concentration raster, a chart that was given, and the product's own chart.
     """
     polygons, source = None, "truth"
+    warnings: tuple[str, ...] = ()
     if scene.concentration:
-        polygons, source = _regions(_raster(scene.concentration, job, percent=True)), "sic"
+        percent, warnings = _raster(scene.concentration, job, percent=True)
+        polygons, source = _regions(percent), "sic"
     elif chart := replace(job, inputs=replace(job.inputs, chart=scene.chart)).read_chart():
         grid = job.done["calibrate"].grid
         index = overlay(chart, grid).paint(*(slice(0, size) for size in grid.shape))
         polygons, source = Polygons(index, chart.intervals), "chart" if scene.chart else "own_chart"
     if scene.truth:
-        return Labels(_raster(scene.truth, job, percent=False), polygons, "truth")
+        truth, of_truth = _raster(scene.truth, job, percent=False)
+        return Labels(truth, polygons, "truth", warnings + of_truth)
     if polygons is None:
         raise InputError(f"{scene.name} has no labels: no {scene.name}_truth raster beside it, and no chart")
-    return Labels(polygons.truth(), polygons, source)
+    return Labels(polygons.truth(), polygons, source, warnings)
 
 
-def _raster(files: Sequence[str], job: Job, percent: bool) -> Codes:
+def _raster(files: Sequence[str], job: Job, percent: bool) -> tuple[Codes, tuple[str, ...]]:
+    """A label raster on the working grid, and the warnings on it."""
     if len(files) > 1:
         raise InputError(f"{' and '.join(map(access.name_of, files))} both label one scene; keep one of them")
     with open_labels(files[0]) as raster:
         legend = read_legend(raster, "concentration", Surface.UNKNOWN_ICE, True) if percent else _truth_legend(raster)
         working, block = job.done["calibrate"].grid, job.done["calibrate"].attrs["block"]
         (codes,) = job.compute(resampled(raster, legend, job.done["ingest"].grid, working, block))
-    return np.asarray(codes)
+    return np.asarray(codes), legend.warnings
 
 
 def _truth_legend(raster: ReferenceRaster) -> Legend:
     """Check that a truth raster holds only the known codes. Guessing at others would give meaningless scores."""
-    known = [WATER, ICE, MASKED, *([] if raster.no_data is None else [raster.no_data])]
-    if (strange := np.setdiff1d(raster.survey()[0], known)).size:
+    values = raster.survey()[0]
+    if raster.no_data not in (None, WATER, ICE):
+        values = values[values != raster.no_data]
+    if named := named_surfaces(raster, values):
+        labels: dict[int, int] = {Surface.WATER: WATER} | dict.fromkeys(ICE_CODES, ICE)
+        return Legend("surface", (), {value: labels.get(surface, MASKED) for value, surface in named.items()})
+    if (strange := np.setdiff1d(values, [WATER, ICE, MASKED])).size:
         raise InputError(
             f"{raster.name} holds {strange[0]:g}; labels must be 0 for water, 1 for ice and 255 for unknown"
         )
-    return Legend("surface", (), {WATER: WATER, ICE: ICE})
+    legend = Legend("surface", (), {WATER: WATER, ICE: ICE})
+    if MASKED in values and ICE not in values:
+        warning = (
+            f"{raster.name} labels no ice: it holds no 1, and 255 stands for unknown. If white is ice, write it as 1;"
+            " if it is unknown, tag 255 as no data"
+        )
+        return replace(legend, warnings=(warning,))
+    return legend
 
 
 def _regions(percent: Codes) -> Polygons:

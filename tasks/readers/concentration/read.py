@@ -57,8 +57,7 @@ def concentration_in(source: Source, day: datetime.date | None, variable: str | 
     numbers = ~stored.absent & (coded == Cell.SEA)
     if np.isfinite(percent).sum() < _LEAST_ON_SCALE * numbers.sum():
         raise InputError(f"{source.name} holds no ice concentration: most of its values lie on no known scale")
-    if whole and not scale.stated and 0 < np.nan_to_num(percent).max() <= 10:
-        raise InputError(f"{source.name} holds only whole numbers up to 10: classes or tenths, but not percent")
+    scale.checked(np.unique(values[~stored.absent]), source.name)
     cells = _completed(np.maximum(stored.cells, coded), np.isnan(percent), stored.grid)
     percent[(cells == Cell.LAND) | (cells == Cell.MISSING)] = np.nan
     named = None if stored.month or stored.day else time_in_name(source.name)

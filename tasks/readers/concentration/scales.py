@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Floats, Mask
+from floeline.tasks.errors import InputError
 from floeline.tasks.readers.concentration.model import Cell
 
 _NSIDC_CODES = {251: Cell.POLE_HOLE, 252: Cell.LAKE, 253: Cell.COAST, 254: Cell.LAND, 255: Cell.MISSING}
@@ -44,6 +45,19 @@ class Scale:
         for code, cell in self.codes.items():
             cells[_near(values, [code])] = cell
         return cells
+
+    def checked(self, values: NDArray[Any], name: str) -> tuple[str, ...]:
+        """Refuse a file whose different `values` are hardly on this scale, or give the warnings that they call for."""
+        percent = self.percent(values)
+        percent = percent[percent > 0]
+        if self.top != 100 or not len(percent) or percent.max() > 10:
+            return ()
+        if not self.stated and not (percent % 1).any():
+            raise InputError(
+                f"{name} holds only whole numbers up to 10: classes or tenths, but not percent. If they are a"
+                " concentration, give the band the unit tenths or %"
+            )
+        return ()
 
 
 def _near(values: NDArray[Any], codes: Iterable[float]) -> Mask:

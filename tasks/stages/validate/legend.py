@@ -56,6 +56,8 @@ class Legend:
     """The file's factor and offset."""
     scale: Scale | None = None
     """The scale, if the values are a concentration."""
+    warnings: tuple[str, ...] = ()
+    """What in the file speaks against this reading."""
 
     def translate(self, values: np.ma.MaskedArray) -> Codes:
         codes = self._of_bytes.take(values.data) if values.dtype == np.uint8 else self._translated(values.data)
@@ -93,10 +95,7 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
         no_data.append(raster.no_data)
     known = ~np.isin(values, no_data)
     values, counts = values[known], counts[known]
-    names = {code: _surface_named(name) for code, name in raster.names.items()}
-    named = {float(code): int(surface) for code, surface in names.items() if surface is not None}
-    if len(named) < len(names) or not set(values.tolist()) <= {*named, Surface.LAND, Surface.NO_DATA}:
-        named = {}
+    names, named = raster.names, named_surfaces(raster, values)
     soft = _is_soft_mask(values, counts, raster.lossy)
     scaled = values.astype(float) * raster.scale[0] + raster.scale[1]
     scale = scale_of(scaled, values.dtype.kind != "f" and raster.scale[0] >= 1, raster.units, raster.name)
@@ -114,7 +113,8 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
     if kind == "concentration":
         if len(values) and np.isnan(scale.percent(scaled)).all() and not scale.cells(scaled).any():
             raise InputError(f"the reference {raster.name} holds {scaled[0]:g}, which is on no scale of concentration")
-        return Legend(kind, tuple(no_data), packing=raster.scale, scale=scale)
+        warnings = scale.checked(scaled, raster.name)
+        return Legend(kind, tuple(no_data), packing=raster.scale, scale=scale, warnings=warnings)
     if kind == "mask":
         if soft:
             return Legend(kind, tuple(no_data), threshold=127, marked=marked)
@@ -132,6 +132,14 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
             " not look like a mask or a concentration; validate.reference_kind says what it holds"
         )
     return Legend(kind, tuple(no_data), {value: number for number, value in enumerate(classes.tolist())})
+
+
+def named_surfaces(raster: ReferenceRaster, values: NDArray[Any]) -> dict[float, int]:
+    """The surface code of each number, if a raster's tags name all its `values` in known words. Otherwise empty."""
+    names = {code: _surface_named(name) for code, name in raster.names.items()}
+    named = {float(code): int(surface) for code, surface in names.items() if surface is not None}
+    complete = len(named) == len(names) and set(values.tolist()) <= {*named, Surface.LAND, Surface.NO_DATA}
+    return named if complete else {}
 
 
 def _surface_named(name: str) -> Surface | None:

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 from numpy.testing import assert_array_equal
 
@@ -11,7 +12,7 @@ from floeline.tasks.evaluation.labelled import find_labelled
 from floeline.tasks.evaluation.labels import labels_on
 from floeline.tasks.pipeline.running import run_stages
 from tests.support.labelled import TRUTH, write_labelled
-from tests.support.made_up import write_image, zipped
+from tests.support.made_up import POLAR, write_image, zipped
 from tests.support.rasters import job_for
 
 PARTLY = np.where(np.arange(len(TRUTH))[:, None] < 10, np.uint8(255), TRUTH)
@@ -124,3 +125,43 @@ def test_labels_are_never_guessed_at(tmp_path, truths, cause):
         write_image(tmp_path / f"a_truth.{ending}", truth)
     with pytest.raises(InputError, match=cause):
         labels_in(tmp_path)
+
+
+@pytest.mark.parametrize(("profile", "warned"), [({}, True), ({"nodata": 0}, True), ({"nodata": 255}, False)])
+def test_white_that_may_be_ice_is_warned_of(tmp_path, profile, warned):
+    write_labelled(tmp_path, "a", None)
+    write_image(tmp_path / "a_truth.tif", TRUTH * np.uint8(255), **profile)
+    labels = labels_in(tmp_path)
+    assert_array_equal(labels.truth, TRUTH * np.uint8(255))
+    assert ["a_truth.tif labels no ice" in warning for warning in labels.warnings] == [True] * warned
+
+
+@pytest.mark.parametrize(("water", "ice"), [(1, 0), (0, 255), (1, 2)])
+@pytest.mark.parametrize("ending", ["tif", "nc"])
+def test_a_truth_is_read_as_its_tags_name_it(tmp_path, water, ice, ending):
+    write_labelled(tmp_path, "a", None)
+    values, path = np.where(TRUTH, ice, water).astype("u1"), tmp_path / f"a_truth.{ending}"
+    if ending == "nc":
+        attrs = {"flag_values": [water, ice], "flag_meanings": "open_water sea_ice"}
+        xr.Dataset({"label": (("y", "x"), values, attrs)}).to_netcdf(path, engine="h5netcdf")
+    else:
+        with rasterio.open(write_image(path, values, **POLAR), "r+") as file:
+            file.update_tags(codes=f"{water} water, {ice} ice")
+    labels = labels_in(tmp_path)
+    assert_array_equal(labels.truth, TRUTH)
+    assert not labels.warnings
+
+
+@pytest.mark.parametrize(("ice", "ending"), [(np.uint8(10), "tif"), (np.uint8(1), "tif"), (np.float32(9), "npy")])
+def test_tenths_and_classes_are_not_taken_for_percent(tmp_path, ice, ending):
+    write_labelled(tmp_path, "a", None)
+    {"tif": write_image, "npy": np.save}[ending](tmp_path / f"a_sic.{ending}", TRUTH * ice)
+    with pytest.raises(InputError, match=f"a_sic.{ending} holds only whole numbers up to 10"):
+        labels_in(tmp_path)
+
+
+def test_tenths_that_say_so_are_read(tmp_path):
+    write_labelled(tmp_path, "a", None)
+    tenths = xr.Dataset({"sic": (("y", "x"), TRUTH * np.uint8(9), {"units": "tenths"})})
+    tenths.to_netcdf(tmp_path / "a_sic.nc", engine="h5netcdf")
+    assert labels_in(tmp_path).polygons.intervals[:, 0].tolist() == [0, 90]

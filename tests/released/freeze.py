@@ -1,19 +1,20 @@
 """Keep an output folder of this version for test_released.py, from a small simulated scene.
 
-Run `python -m tests.released.freeze` once for each new format. A folder that has been released is never made again.
+Run `python -m tests.released.freeze NUMBER` with the next number at a release. A folder that has been released is never
+made again. Number 1 is from commit b130df5, and 2 from 36d4f3f.
 """
 
 import hashlib
 import json
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import xarray as xr
 
 from floeline.tasks.evaluation.demo import write_demo
-from floeline.tasks.store.datasets import FORMAT_VERSION
 from tests.support.places import FLOELINE
 
 SETTINGS = ("--set", "despeckle.window=5", "--set", "segment.features=texture", "--set", "classify.ice_bias=0.5")
@@ -27,7 +28,7 @@ def contents(path):
     }
 
 
-def freeze(folder):
+def freeze(folder, number):
     def floeline(*arguments):
         return subprocess.check_output([FLOELINE, *map(str, arguments)], cwd=folder)
 
@@ -41,9 +42,9 @@ def freeze(folder):
     for path in folder.rglob("*"):
         if path.suffix in (".json", ".html"):
             path.write_bytes(path.read_bytes().replace(bytes(folder), b"/data"))
-    shutil.make_archive(str(Path(__file__).with_name(f"format_{FORMAT_VERSION}")), "zip", folder)
+    shutil.make_archive(str(Path(__file__).with_name(f"store_{number}")), "zip", folder)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        freeze(Path(name))
+        freeze(Path(name), int(sys.argv[1]))

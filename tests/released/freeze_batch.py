@@ -1,7 +1,8 @@
 """Keep a batch's output folder, an evaluation and a fitted model of this version for test_released_batches.py.
 
 Run `python -m tests.released.freeze_batch NUMBER` with the next number when one of those formats changes. A folder that
-has been released is never made again. Number 1 is from before the daily product, `evaluate` and `fit`.
+has been released is never made again. Number 1 is from before the daily product, `evaluate` and `fit`, and 3 is
+from commit 36d4f3f. model_1.json is the model that came with that commit, which has a classifier with the encoder.
 """
 
 import shutil

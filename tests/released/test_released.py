@@ -11,24 +11,26 @@ from floeline.config import load_settings
 from floeline.tasks.pipeline.table import STAGES
 from floeline.tasks.products.ledger import records, settings_key
 from floeline.tasks.readers.charts import read_chart
-from floeline.tasks.store.datasets import FORMAT_VERSION, Store
+from floeline.tasks.store.datasets import Store
 from floeline.tasks.store.prune import prune
 from tests.released.freeze import contents
 
 STAGE_VERSIONS = {
-    1: dict.fromkeys(("ingest", "calibrate", "despeckle", "texture", "segment", "classify", "validate", "publish"), 1)
+    1: dict.fromkeys(("ingest", "calibrate", "despeckle", "texture", "segment", "classify", "validate", "publish"), 1),
+    2: {"ingest": 2, "calibrate": 2, "despeckle": 1, "texture": 1, "segment": 2}
+    | {"name": 3, "classify": 2, "validate": 2, "publish": 3},
 }
-"""By format, as they were when its folder was frozen."""
+"""By the number of the frozen folder, as they were when it was made."""
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=STAGE_VERSIONS)
 def version(request):
     return request.param
 
 
 @pytest.fixture
 def folder(version, tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name(f"format_{version}.zip"), tmp_path)
+    shutil.unpack_archive(Path(__file__).with_name(f"store_{version}.zip"), tmp_path)
     return tmp_path
 
 
@@ -44,9 +46,9 @@ def leaves(value, path=()):
     return {key: leaf for name, inner in value.items() for key, leaf in leaves(inner, (*path, name)).items()}
 
 
-def test_every_dataset_is_found_whole(folder):
+def test_every_dataset_is_found_whole(version, folder):
     datasets = read_json(folder, "datasets.json")
-    assert len(datasets) == 8
+    assert len(datasets) == len(STAGE_VERSIONS[version])
     for path, variables in datasets.items():
         *_, stage, key, _ = path.split("/")
         stored = Store(str(folder / "out/store")).find(stage, key)

@@ -18,9 +18,11 @@ REPORT = "report.html"
 STAC_ITEM = "stac.json"
 SURFACE = "surface.tif"
 CONFIDENCE = "confidence.tif"
+ICE_COVER = "ice_cover.tif"
 CONCENTRATION = "concentration.tif"
 ICE_EDGE = "ice_edge.gpkg"
 ICE_POLYGONS = "ice_polygons.gpkg"
+LEADS = "leads.gpkg"
 RECORD = ".floeline.json"
 
 # In a day's folder.

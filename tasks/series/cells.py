@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Doubles, Mask
 from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
-from floeline.algorithms.features._concentration import EDGE_PERCENT, LAND_KIND, NO_DATA_KIND, count_blocks
+from floeline.algorithms.features._concentration import EDGE_PERCENT, LAND_KIND
 
 
 class Status(IntEnum):
@@ -21,8 +21,11 @@ class Status(IntEnum):
     NEEDS_REVIEW = 8
 
 
-CELL = np.dtype([("status", "u1"), ("confidence", "u1"), ("seconds", "u4"), ("shares", "u1", (LAND_KIND,))])
-"""`seconds` count from the day's start. `shares` are whole percent of the sea by surface code, and add up to 100."""
+CELL = np.dtype(
+    [("status", "u1"), ("confidence", "u1"), ("seconds", "u4"), ("shares", "u1", (LAND_KIND,)), ("leads", "i1")]
+)
+"""`seconds` count from the day's start. `shares` are whole percent of the sea by surface code, and add up to 100.
+`leads` is the percent of the sea that leads cover, or `NO_VALUE`."""
 CellArray = NDArray[np.void]
 
 NO_VALUE = -1
@@ -40,22 +43,39 @@ def unobserved(status: Codes) -> CellArray:
     return cells
 
 
-def from_samples(surface: Codes, confidence: Codes, side: int, seconds: int, needs_review: bool) -> CellArray:
+def from_samples(
+    surface: Codes,
+    confidence: Codes,
+    side: int,
+    seconds: int,
+    needs_review: bool,
+    cover: Codes | None = None,
+    leads: Mask | None = None,
+) -> CellArray:
     """The cells of one scene, from its map sampled `side` times along each side of a cell.
 
-    A cell is observed if half of it is sea. Whole cells then add up to the scene's area, with no bias at its border.
+    `cover` is the percent of each sample that ice covers; without it, a sample of ice is all ice. `leads` marks the
+    samples that lie in a lead, if that is known. A cell is observed if half of it is sea. Whole cells then add up to
+    the scene's area, with no bias at its border.
     """
-    counts = count_blocks(surface, (side, side))
-    running = counts[..., :LAND_KIND].cumsum(-1)
-    sea = running[..., -1]
+
+    def summed(values: NDArray[Any]) -> NDArray[np.uint32]:
+        rows = values.reshape(len(values) // side, side, -1).sum(1, np.uint32)
+        return np.asarray(rows.reshape(len(rows), -1, side).sum(-1, np.uint32))
+
+    at_sea = _IS_SEA[surface]
+    sea, land = summed(at_sea), summed(surface == Surface.LAND)
+    cells = unobserved(np.where(land > side**2 - sea - land, Status.LAND, Status.NOT_OBSERVED))
     seen = 2 * sea >= side**2
-    cells = unobserved(np.where(counts[..., LAND_KIND] > counts[..., NO_DATA_KIND], Status.LAND, Status.NOT_OBSERVED))
-    sure = np.where(_IS_SEA[surface] & (confidence <= 100), confidence, 0)
-    total = sure.reshape(len(cells), side, -1).sum(1, np.uint32).reshape(*cells.shape, side).sum(-1)
+    sea = sea[seen]
+    percent = np.uint8(100) if cover is None else np.minimum(cover, 100)
+    ice = np.stack([summed((surface == code) * percent)[seen] for code in ICE], -1)
+    running = np.column_stack([100 * sea - ice.sum(-1), ice]).cumsum(-1)
     cells["status"][seen] = Status.NEEDS_REVIEW if needs_review else Status.OBSERVED
-    cells["confidence"][seen] = np.rint(total[seen] / sea[seen])
+    cells["confidence"][seen] = np.rint(summed(np.where(at_sea & (confidence <= 100), confidence, 0))[seen] / sea)
     cells["seconds"][seen] = seconds
-    cells["shares"][seen] = np.diff(np.rint(100 * running[seen] / sea[seen, None]), prepend=0)
+    cells["shares"][seen] = np.diff(np.rint(running / sea[:, None]), prepend=0)
+    cells["leads"][seen] = NO_VALUE if leads is None else np.rint(100 * summed(leads & at_sea)[seen] / sea)
     return cells
 
 
@@ -73,9 +93,10 @@ def merge(first: CellArray, second: CellArray) -> CellArray:
 
 
 def _ranks(cells: CellArray) -> list[NDArray[Any]]:
-    """The values by which cells are ranked, the most important first. The shares only settle ties."""
+    """The values by which cells are ranked, the most important first. The shares and leads only settle ties."""
     score = cells["confidence"].astype(np.uint32) * _SECONDS_PER_POINT + cells["seconds"]
-    return [_PRECEDENCE[cells["status"]], score, cells["seconds"], *np.moveaxis(cells["shares"], -1, 0)]
+    ties = [*np.moveaxis(cells["shares"], -1, 0), cells["leads"]]
+    return [_PRECEDENCE[cells["status"]], score, cells["seconds"], *ties]
 
 
 def is_observed(cells: CellArray) -> Mask:
@@ -97,7 +118,8 @@ def ice_type(cells: CellArray) -> Codes:
 def layers(cells: CellArray, midnight_s: float) -> dict[str, NDArray[Any]]:
     """The variables of ice.nc. Times count from 1970."""
     seen = is_observed(cells)
-    small = {"ice_concentration": percent_ice(cells), "ice_type": ice_type(cells), "confidence": cells["confidence"]}
+    small = {"ice_concentration": percent_ice(cells), "ice_type": ice_type(cells)}
+    small |= {"lead_fraction": cells["leads"], "confidence": cells["confidence"]}
     return {name: np.where(seen, values.astype(np.int8), NO_VALUE) for name, values in small.items()} | {
         "acquisition_time": np.where(seen, midnight_s + cells["seconds"], np.nan),
         "status_flag": cells["status"].astype(np.int8),

@@ -79,7 +79,8 @@ class Cube:
     def _copy(self, content: bytes, step: int) -> None:
         chunks = {}
         with h5py.File(io.BytesIO(content)) as file:
-            for name in netcdf.LAYERS:
+            # A day of an earlier release lacks the newer variables, which then read as missing.
+            for name in netcdf.LAYERS.keys() & file.keys():
                 stored = file[name].id
                 for index in range(stored.get_num_chunks()):
                     corner = stored.get_chunk_info(index).chunk_offset

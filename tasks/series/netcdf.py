@@ -57,6 +57,15 @@ LAYERS = {
         flag_meanings=" ".join(TITLES[code].replace(" ", "_") for code in WATER_AND_ICE),
         ancillary_variables="confidence acquisition_time status_flag",
     ),
+    "lead_fraction": _layer(
+        "i1",
+        NO_VALUE,
+        long_name="share of the sea that traced leads cover, whether open or refrozen",
+        units="1",
+        scale_factor=0.01,
+        valid_range=np.array([0, 100], "i1"),
+        ancillary_variables="acquisition_time status_flag",
+    ),
     "confidence": _layer(
         "i1", NO_VALUE, long_name="mean confidence in the surface", units="%", valid_range=np.array([0, 100], "i1")
     ),

@@ -1,7 +1,8 @@
 """Reading what a scene has published: where it lies, and its map as cells of the daily product."""
 
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,15 +20,18 @@ from floeline.tasks.geo.grid import NORTH, SOUTH, Grid
 from floeline.tasks.geo.ground import footprint
 from floeline.tasks.geo.region import in_polar
 from floeline.tasks.io import gdal, urls
+from floeline.tasks.log import say
 from floeline.tasks.products import output
 from floeline.tasks.products.cells import CELL_M
 from floeline.tasks.products.geotiffs import NO_DATA
 from floeline.tasks.products.ledger import Record
 from floeline.tasks.series.cells import CELL, CellArray, from_samples
+from floeline.tasks.series.leads import Leads
 
 _SAMPLES = (5, 25)
 """The fewest and the most along a cell's side. Between them there is about one for each pixel."""
 _OUTLINE_TOLERANCE_M = 200
+_RASTERS = (output.SURFACE, output.CONFIDENCE, output.ICE_COVER)
 
 
 class PublishedRaster:
@@ -49,15 +53,20 @@ class PublishedRaster:
             return np.asarray(self._file.read(1, window=tuple((s.start, s.stop) for s in window), out_shape=shape))
 
 
-@contextmanager
-def opened(out: str, scene: str, name: str) -> Iterator[PublishedRaster]:
-    """Open a published GeoTIFF. It is read whole first, so that a fault of the network is never taken for damage."""
+def _content(out: str, scene: str, name: str) -> bytes:
     try:
         content = urls.read(urls.join(out, scene, name))
     except (FileNotFoundError, IsADirectoryError, PermissionError):
         raise InputError(f"its {name} is missing or may not be read") from None
     if not content:
         raise InputError(f"its {name} is empty")
+    return content
+
+
+@contextmanager
+def opened(out: str, scene: str, name: str) -> Iterator[PublishedRaster]:
+    """Open a published GeoTIFF. It is read whole first, so that a fault of the network is never taken for damage."""
+    content = _content(out, scene, name)
     gdal.allow_unplaced()
     with rasterio.MemoryFile(content) as memory:
         with _reading(name), gdal.configured():
@@ -79,7 +88,7 @@ def _reading(name: str) -> Iterator[None]:
 def stamp(out: str, scene: str) -> list[str | None]:
     """A stamp that changes when a scene's maps are written again, as they are when a damaged one is mended."""
     files = urls.details(urls.join(out, scene))
-    return [files[name].version if name in files else None for name in (output.SURFACE, output.CONFIDENCE)]
+    return [files[name].version if name in files else None for name in _RASTERS]
 
 
 def time_of(record: Record) -> datetime:
@@ -113,25 +122,41 @@ def cells_of(out: str, record: Record, target: Grid) -> CellArray:
     time = time_of(record)
     seconds = 3600 * time.hour + 60 * time.minute + time.second
     cells = np.empty(target.shape, CELL)
-    with (
-        opened(out, record.name, output.SURFACE) as surface,
-        opened(out, record.name, output.CONFIDENCE) as confidence,
-    ):
-        source = surface.grid
-        if not source.located or confidence.shape != surface.shape:
-            raise InputError(f"its {output.SURFACE} or {output.CONFIDENCE} is not the file that was published")
+    # The record tells a map of an earlier release, which has no ice cover, from one that has lost the file.
+    names = [name for name in _RASTERS if name != output.ICE_COVER or name in record.files]
+    with ExitStack() as stack:
+        rasters = [stack.enter_context(opened(out, record.name, name)) for name in names]
+        source = rasters[0].grid
+        for name, raster in zip(names, rasters, strict=True):
+            if not raster.grid.located or (raster.shape, raster.grid.transform) != (source.shape, source.transform):
+                raise InputError(f"its {name} is not the file that was published")
         pixels_across = CELL_M / _pixel_m(source, target)
         side = int(np.clip(round(pixels_across), *_SAMPLES))
         _, _, left, _, _, top = target.transform
         shape = (target.shape[0] * side, target.shape[1] * side)
         geocoder = Geocoder(source, Grid(shape, target.crs, (CELL_M / side, 0.0, left, 0.0, -CELL_M / side, top)))
+        leads = _leads(out, record, geocoder.target)
         tile = max(1, int(SIDE / 2 / max(side, pixels_across)))
         for rows, columns in windows_of(target.shape, (tile, tile)):
             cancelling.check()
             window = slice(rows.start * side, rows.stop * side), slice(columns.start * side, columns.stop * side)
-            codes, sure = geocoder.read([surface, confidence], [NO_DATA, NO_DATA], window)
-            cells[rows, columns] = from_samples(codes, sure, side, seconds, bool(record.needs_review))
+            codes, sure, *cover = geocoder.read(rasters, [NO_DATA] * len(rasters), window)
+            in_leads = leads.cover(window) if leads else None
+            cells[rows, columns] = from_samples(
+                codes, sure, side, seconds, bool(record.needs_review), cover[0] if cover else None, in_leads
+            )
     return cells
+
+
+def _leads(out: str, record: Record, grid: Grid) -> Leads | None:
+    """A scene's leads, if they can be read. Its ice is of use without them."""
+    if output.LEADS not in record.files:
+        return None
+    try:
+        return Leads(_content(out, record.name, output.LEADS), grid)
+    except InputError as error:
+        say(f"{record.name}: warning: it gives its day no lead fraction, since {error}", logging.WARNING)
+        return None
 
 
 def _pixel_m(source: Grid, target: Grid) -> float:

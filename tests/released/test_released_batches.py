@@ -52,7 +52,9 @@ def test_days_whose_scenes_are_gone_stay_in_the_series(folder, in_process):
     backfill(folder, in_process)
     days = xr.open_zarr(folder / "out/series.zarr")
     assert days.sizes["time"] == 3
-    xr.testing.assert_equal(days.isel(time=[0, 1]), earlier)
+    for name in earlier.variables:
+        xr.testing.assert_equal(days.isel(time=[0, 1])[name].variable, earlier[name].variable)
+    assert days.lead_fraction.notnull().any(["y", "x"]).values.tolist() == [False, False, True]
     assert (folder / "out/series.csv").read_text().startswith(table)
 
 

@@ -11,8 +11,10 @@ import xarray as xr
 from floeline.tasks.geo.grid import Grid
 from floeline.tasks.geo.ground import footprint
 from floeline.tasks.io import urls
+from floeline.tasks.products.geopackages import write_geopackage
 from floeline.tasks.products.ledger import Record
 from floeline.tasks.store.datasets import key_of
+from floeline.tasks.store.vectors import Features
 from tests.support.rasters import write_tiff
 
 
@@ -21,8 +23,11 @@ def at(left_km=760, top_km=-800, spacing=200):
     return (spacing, 0, 1000 * left_km, 0, -spacing, 1000 * top_km)
 
 
-def publish(out, name, time, surface, transform=None, crs="EPSG:3413", confidence=90, **fields):
-    """`surface` is an array of codes, or one code for a scene of 20 km a side."""
+def publish(out, name, time, surface, transform=None, crs="EPSG:3413", confidence=90, cover=None, leads=None, **fields):
+    """`surface` is an array of codes, or one code for a scene of 20 km a side.
+
+    `cover` is the percent of each ice pixel that is ice. `leads` pair lines, in pixels, with widths in metres.
+    """
     surface = np.full((100, 100), surface, "u1") if np.isscalar(surface) else surface.astype("u1")
     transform, folder = transform or at(), out / name
     folder.mkdir(parents=True, exist_ok=True)
@@ -32,7 +37,16 @@ def publish(out, name, time, surface, transform=None, crs="EPSG:3413", confidenc
     urls.write_json(str(folder / "stac.json"), {"geometry": outline})
     (folder / "report.html").write_text(f"<title>report</title>{time}")
     files = ["surface.tif", "confidence.tif", "concentration.tif", "stac.json", "report.html"]
-    key = key_of(zlib.crc32(surface.tobytes()), transform, np.asarray(confidence).tolist())
+    if cover is not None:
+        files.append("ice_cover.tif")
+        percent = np.select([surface >= 254, surface > 0], [255, cover], 0).astype("u1")
+        write_tiff(folder / files[-1], percent, transform, crs)
+    if leads is not None:
+        files.append("leads.gpkg")
+        lines = np.array([shapely.LineString(line) for line, _ in leads], object)
+        found = Features(lines, {"width_m": np.array([width for _, width in leads], float)})
+        write_geopackage(folder / files[-1], "leads", found, Grid(surface.shape, crs, transform), {})
+    key = key_of(zlib.crc32(surface.tobytes()), transform, np.asarray(confidence).tolist(), cover, leads)
     replace(Record(name, name, files, "ok", time=time and f"{time}:00+00:00", map_key=key), **fields).save(str(out))
 
 

@@ -119,6 +119,41 @@ def test_a_large_grid_is_made_in_patches_with_the_same_result(tmp_path, monkeypa
     assert whole.intersection(patches).area > 0.85 * whole.union(patches).area
 
 
+def test_the_ice_cover_decides_the_concentration_the_areas_the_edge_and_the_chart(tmp_path):
+    for name, date, cover in (("loose", DATE, 40), ("sparse", "2024-03-02", 10), ("of old", "2024-03-03", None)):
+        publish(tmp_path, name, f"{date}T08:00", ice_in_the_west(), cover=cover)
+    update_products(str(tmp_path))
+    cells = xr.open_zarr(tmp_path / "series.zarr").sel(x=[770_500, 790_500], y=-810_500)
+    assert cells.ice_concentration.values.tolist() == [[40, 0], [10, 0], [100, 0]]
+    assert cells.ice_type.values.tolist() == [[4, 0], [0, 0], [4, 0]]
+    loose, sparse, whole = series(tmp_path).values()
+    assert [loose["ice_area_km2"], sparse["ice_area_km2"]] == pytest.approx(
+        [0.4 * whole["ice_area_km2"], 0.1 * whole["ice_area_km2"]], abs=0.1
+    )
+    assert (loose["ice_extent_km2"], sparse["ice_extent_km2"]) == (whole["ice_extent_km2"], 0)
+    assert geopandas.read_file(tmp_path / "days/2024-03-02/ice_edge.gpkg").empty
+    assert set(geopandas.read_file(tmp_path / "days" / DATE / "ice_polygons.gpkg").query("POLY_TYPE == 'I'").CT) == {
+        "40"
+    }
+
+
+def test_the_lead_fraction_is_the_leads_share_of_the_sea_and_missing_where_unknown(tmp_path):
+    """Two leads run along the tenth row of cells, one inside the other. Land takes a fifth of the last cell."""
+    surface = np.full((400, 400), 3)
+    surface[180:184, 380:] = 254
+    leads = [([(0, 190), (400, 190)], 200), ([(0, 190), (100, 190)], 100)]
+    for number, found in enumerate((leads, [], None, leads), 1):
+        publish(tmp_path, str(number), f"2024-03-0{number}T08:00", surface, at(spacing=50), leads=found)
+    (tmp_path / "4/leads.gpkg").write_bytes((tmp_path / "4/leads.gpkg").read_bytes()[:5000])
+    update_products(str(tmp_path))
+    cube = xr.open_zarr(tmp_path / "series.zarr")
+    x, y = xr.DataArray([761_500, 779_500, 761_500, 759_500]), xr.DataArray([-809_500, -809_500, -805_500, -809_500])
+    wanted = [[0.2, 0.25, 0, np.nan], [0, 0, 0, np.nan], [np.nan] * 4, [np.nan] * 4]
+    np.testing.assert_allclose(cube.lead_fraction.sel(x=x, y=y), wanted)
+    xr.testing.assert_equal(cube.lead_fraction[0], day(tmp_path, DATE).lead_fraction)
+    assert len({row["ice_area_km2"] for row in series(tmp_path).values()}) == 1
+
+
 def true_km2(shape, crs):
     to_degrees = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform
     placed = shapely.transform(shapely.segmentize(shape, 1000), to_degrees, interleaved=False)

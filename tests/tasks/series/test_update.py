@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 
 BOX = Region.from_box("-4,79,0,80.2")
 SCENES = {
-    "a": {"time": "2024-03-03T08:00", "surface": 3},
+    "a": {"time": "2024-03-03T08:00", "surface": 3, "cover": 80},
     "b": {"time": "2024-03-03T08:00", "surface": 0, "transform": at(750)},
     "c": {"time": "2024-03-01T23:59", "surface": 4, "transform": at(690, -790)},
     "d": {"time": "2024-03-05T00:00", "surface": 2, "needs_review": True},
@@ -156,7 +156,9 @@ def test_scenes_that_cannot_be_placed_in_a_day_are_named_in_the_index(tmp_path):
     assert all(text in index for text in ("(no date): undated.", "georeferencing): unplaced.", "equator): tropical."))
 
 
-@pytest.mark.parametrize(("file", "kept"), [("surface.tif", 0), ("surface.tif", 5000), ("confidence.tif", 100)])
+@pytest.mark.parametrize(
+    ("file", "kept"), [("surface.tif", 0), ("surface.tif", 5000), ("confidence.tif", 100), ("ice_cover.tif", 0)]
+)
 def test_a_damaged_scene_is_left_out_until_it_is_mended(tmp_path, file, kept):
     out = tmp_path / "out"
     publish(out, "a", **SCENES["a"])

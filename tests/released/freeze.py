@@ -28,6 +28,14 @@ def contents(path):
     }
 
 
+def hide_path(folder):
+    """The records hold the files' sizes, so the stand-in for the folder's path has its length."""
+    stand_in = b"/data".ljust(len(bytes(folder)), b"_")
+    for path in folder.rglob("*"):
+        if path.suffix in (".json", ".html", ".csv"):
+            path.write_bytes(path.read_bytes().replace(bytes(folder), stand_in))
+
+
 def freeze(folder, number):
     def floeline(*arguments):
         return subprocess.check_output([FLOELINE, *map(str, arguments)], cwd=folder)
@@ -39,9 +47,7 @@ def freeze(folder, number):
     floeline("run", demo.scene, *inputs, "--config", "settings.yaml", "--out", "out")
     datasets = {str(path.relative_to(folder)): contents(path) for path in sorted(folder.glob("out/store/*/*/*.zarr"))}
     (folder / "datasets.json").write_text(json.dumps(datasets))
-    for path in folder.rglob("*"):
-        if path.suffix in (".json", ".html"):
-            path.write_bytes(path.read_bytes().replace(bytes(folder), b"/data"))
+    hide_path(folder)
     shutil.make_archive(str(Path(__file__).with_name(f"store_{number}")), "zip", folder)
 
 

@@ -11,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from tests.released.freeze import hide_path
 from tests.support.labelled import write_labelled
 from tests.support.made_up import POLAR, backscatter, write_image
 from tests.support.places import FLOELINE
@@ -40,11 +41,7 @@ def freeze(folder, number):
         floeline("evaluate", "labelled", "--out", "scores", *BUILT_IN)
     for store in folder.glob("*/store"):
         shutil.rmtree(store)
-    # The records hold the files' sizes, so the path's stand-in has its length.
-    stand_in = b"/data".ljust(len(bytes(folder)), b"_")
-    for path in folder.rglob("*"):
-        if path.suffix in (".json", ".html", ".csv"):
-            path.write_bytes(path.read_bytes().replace(bytes(folder), stand_in))
+    hide_path(folder)
     shutil.make_archive(str(Path(__file__).with_name(f"batch_{number}")), "zip", folder)
 
 

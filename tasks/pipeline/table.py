@@ -41,10 +41,10 @@ _TABLE = (
     Stage("despeckle", 1, ("calibrate",), "despeckle"),
     Stage("texture", 1, _BACKSCATTER, "texture", needed=_by_texture),
     Stage("segment", 2, (*_BACKSCATTER, "texture"), "segment"),
-    Stage("prior", 1, ("ingest", "calibrate"), "prior.stage", needed=_with_prior),
+    Stage("prior", 2, ("ingest", "calibrate"), "prior.stage", needed=_with_prior),
     Stage("name", 3, ("ingest", *_BACKSCATTER, "segment", "prior"), "name.stage"),
     Stage("classify", 2, (*_BACKSCATTER, "name"), "classify.stage"),
-    Stage("validate", 2, ("ingest", "calibrate", "segment", "prior", "classify"), "validate.stage"),
+    Stage("validate", 3, ("ingest", "calibrate", "segment", "prior", "classify"), "validate.stage"),
     Stage("publish", 3, ("ingest", *_BACKSCATTER, "segment", "prior", "classify", "validate"), "publish"),
 )
 STAGES = {stage.name: stage for stage in _TABLE}

@@ -51,15 +51,17 @@ class ReferenceRaster:
 
 
 @contextmanager
-def open_reference(url: str, day: datetime.date | None = datetime.date.min) -> Iterator[ReferenceRaster]:
+def open_reference(
+    url: str, day: datetime.date | None = datetime.date.min, south: bool = False
+) -> Iterator[ReferenceRaster]:
     """Open a reference. Of a file with several grids, the nearest to `day` is read: by default the first.
 
-    None stands for a scene with no date, for which such a file is refused.
+    None stands for a scene with no date, for which such a file is refused. Of two hemispheres, `south` chooses.
     """
     with sources.fetched(url) as path, ExitStack() as resources:
         source = Source(str(path), resources)
         try:
-            raster = _of_grid(concentration_in(source, day)) if is_dataset(source) else _of_image(source)
+            raster = _of_grid(concentration_in(source, day, south=south)) if is_dataset(source) else _of_image(source)
         except InputError as error:
             raise InputError(f"the reference {error}") from None
         yield raster

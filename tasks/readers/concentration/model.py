@@ -46,6 +46,8 @@ class ConcentrationGrid:
     variable: str = ""
     """The NetCDF variable that was read."""
     day_from_name: bool = False
+    warnings: tuple[str, ...] = ()
+    """What in the file speaks against this reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,7 @@ class StoredGrid:
     day: datetime.date | None = None
     month: int | None = None
     variable: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def check_size(name: str, height: int, width: int) -> None:

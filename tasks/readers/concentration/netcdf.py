@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,22 @@ from floeline.algorithms._arrays import Codes
 from floeline.tasks.errors import InputError
 from floeline.tasks.io.dates import time_in_text
 from floeline.tasks.readers.concentration.model import Cell, StoredGrid, check_size
+from floeline.tasks.readers.concentration.quantities import other_quantity
 from floeline.tasks.readers.scenes import cf_grid
 from floeline.tasks.readers.scenes.datasets import open_groups, small
+from floeline.tasks.readers.scenes.groups import with_inherited
 from floeline.tasks.readers.scenes.product import Source
+from floeline.tasks.readers.scenes.tags import decoded, lower_keys, time_in_tags
 
 _KNOWN = ("cdr_seaice_conc", "cdr_seaice_conc_monthly", "ice_conc", "mean_concentration")
 _NAMED = re.compile(r"ice_?con|concentration|ice_?(area_?)?fraction|^(sic|siconc|aice|icec|ci)$")
 _NOT_THE_VALUE = re.compile(r"^raw_|flag|qa_|std|uncert|error|melt|mask")
+_ONE_PASS = re.compile(r"(?<![a-z])(asc|de?sc)(ending)?(?![a-z])")
 _UNNAMED = ("z", "band1", "band_data", "__xarray_dataarray_variable__")
 """What GMT, GDAL and xarray call a file's only image. Bremen's is `z`."""
 _MEANINGS = {
-    Cell.COAST: r"(near_)?coast(al|line)?(_mask)?|.*land_?spill_?over.*",
-    Cell.MISSING: r"missing(_data)?|no_?data|unclassified",
+    Cell.COAST: r"(near_)?coast(al|line)?(_mask|_grid_points)?|.*land_?spill_?over.*",
+    Cell.MISSING: r"missing(_data|_value)?|no_?data|unclassified",
     Cell.LAKE: r"lakes?(_mask)?",
     Cell.POLE_HOLE: r"pol(e|ar)_?hole.*",
     Cell.LAND: r"(over_)?land(_?mask)?",
@@ -33,12 +37,17 @@ _TIME_UNITS = re.compile(r"\s*(second|minute|hour|day)s? since (\d+)-(\d+)-(\d+)
 _DATE_ATTRIBUTES = ("time_coverage_start", "start_date", "valid_date", "date")
 
 
-def read_netcdf(source: Source, day: datetime.date | None, wanted: str | None) -> StoredGrid:
-    groups = list(open_groups(source).values())
-    dataset, name = _chosen(source.name, groups, wanted)
-    image = dataset[name]
-    dims = cf_grid.image_dimensions(dataset, image.dims[-2:])
-    check_size(source.name, *(image.sizes[dim] for dim in dims))
+def read_netcdf(source: Source, day: datetime.date | None, wanted: str | None, south: bool) -> StoredGrid:
+    groups = open_groups(source)
+    for path, name in _likeliest(source.name, groups, wanted):
+        dataset = with_inherited(groups, path, name)
+        image = dataset[name]
+        dims = cf_grid.image_dimensions(dataset, image.dims[-2:])
+        check_size(source.name, *(image.sizes[dim] for dim in dims))
+        warnings: list[str] = []
+        grid = cf_grid.grid(dataset, image, dims, warnings)
+        if grid.located and (grid.middle[1] < 0) == south:
+            break
     series = [dim for dim in image.dims[:-2] if image.sizes[dim] != 1]
     months, days = _months(dataset, image), _days(dataset, image)
     steps = image.sizes[series[0]] if series else 1
@@ -55,52 +64,68 @@ def read_netcdf(source: Source, day: datetime.date | None, wanted: str | None) -
     values = layer(image)
     flagged = _flagged(values, image.attrs)
     cells = flagged.copy()
-    for other in (group[other] for group in groups for other in group.data_vars if re.search("flag|mask", str(other))):
+    for other in (
+        group[other] for group in groups.values() for other in group.data_vars if re.search("flag|mask", str(other))
+    ):
         if set(dims) <= set(other.dims) and all(other.sizes[dim] == image.sizes[dim] for dim in dims):
             cells = np.maximum(cells, _flagged(layer(other), other.attrs))
-    stated = (time_in_text(dataset.attrs[key]) for key in _DATE_ATTRIBUTES if key in dataset.attrs)
+    stated = [time_in_text(dataset.attrs[key]) for key in _DATE_ATTRIBUTES if key in dataset.attrs]
+    stated.append(time_in_tags(lower_keys(dataset.attrs)))
     return StoredGrid(
-        cf_grid.grid(dataset, image, dims, []),
+        grid,
         values,
         absent=_is_fill(values, image.attrs) | (flagged != Cell.SEA),
         cells=cells,
         packing=(_number(image.attrs.get("scale_factor", 1)), _number(image.attrs.get("add_offset", 0))),
-        units=str(image.attrs.get("units", "")),
+        units=_text(image, "units"),
         day=days[index] if len(days) == steps else next((time.date() for time in stated if time), None),
         month=months[index] if len(months) == steps and not days else None,
         variable=name,
+        warnings=tuple(f"in {source.name}, {warning}" for warning in warnings),
     )
 
 
-def _chosen(file_name: str, groups: Iterable[Any], wanted: str | None) -> tuple[Any, str]:
-    """The dataset that holds the concentration, and the variable's name."""
+def _likeliest(file_name: str, groups: Mapping[str, Any], wanted: str | None) -> list[tuple[str, str]]:
+    """The group and name of the concentration: several, if the file has it for both hemispheres."""
     images = [
-        (group, str(name))
-        for group in groups
+        (path, str(name))
+        for path, group in groups.items()
         for name, variable in group.data_vars.items()
         if variable.ndim >= 2 and variable.dtype.kind in "iuf" and not re.search(r"^(lat|lon)|bnds|bounds", str(name))
     ]
 
-    def rank(image: tuple[Any, str]) -> int:
-        name, attrs = image[1].lower(), image[0][image[1]].attrs
+    def rank(image: tuple[str, str]) -> int:
+        name, variable = image[1].lower(), groups[image[0]][image[1]]
         if wanted is not None:
             return image[1] == wanted
-        if _NOT_THE_VALUE.search(name):
+        if _NOT_THE_VALUE.search(name) or _other_quantity(variable, file_name):
             return 0
         signs = (
             len(images) == 1 and name in _UNNAMED,
-            "ice concentration" in str(attrs.get("long_name", "")).lower(),
+            "ice concentration" in _text(variable, "long_name"),
             bool(_NAMED.search(name)),
-            attrs.get("standard_name") == "sea_ice_area_fraction",
+            _text(variable, "standard_name") == "sea_ice_area_fraction",
             name in _KNOWN,
         )
         return sum(sign << place for place, sign in enumerate(signs))
 
-    best = max(images, key=rank, default=None)
-    if best is None or not rank(best):
+    best = max(map(rank, images), default=0)
+    if not best:
         held = ", ".join(name for _, name in images[:6]) or "no grid"
+        if len(images) == 1 and (sign := _other_quantity(groups[images[0][0]][images[0][1]], file_name)):
+            held += f", and {sign}"
         raise InputError(f"{file_name} has no variable {wanted or 'of ice concentration'}: it holds {held}")
-    return best
+    found = [image for image in images if rank(image) == best]
+    found = [image for image in found if not _ONE_PASS.search(image[1].lower())] or found
+    first_on_grid = {(path, groups[path][name].dims[-2:]): (path, name) for path, name in reversed(found)}
+    return [image for image in found if image in first_on_grid.values()]
+
+
+def _other_quantity(variable: Any, file_name: str) -> str | None:
+    """What shows that a variable is no concentration. If its name says nothing, its long name and its file's count."""
+    units = str(decoded(variable.attrs.get("units", "")))
+    unnamed = [_text(variable, "long_name"), file_name] if variable.name.lower() in _UNNAMED else []
+    return other_quantity(units, variable.name, _text(variable, "standard_name"), *unnamed)
 
 
 def _step(file_name: str, day: datetime.date | None, months: list[int], days: list[datetime.date]) -> int:
@@ -140,6 +165,12 @@ def _flagged(values: NDArray[Any], attrs: Mapping[str, Any]) -> Codes:
     cells = np.zeros(values.shape, np.uint8)
     meanings = str(attrs.get("flag_meanings", "")).lower().replace(",", " ").split()
     codes, masks = (_stored(attrs.get(key, []), values) for key in ("flag_values", "flag_masks"))
+    if not meanings:
+        # OSI SAF's daily files name their bits only in free text, with lines such as "bit 7 (1000000): Land mask".
+        text_of_bits = str(attrs.get("flag_descriptions", "")).lower()
+        described = re.findall(r"\((10*)\) *: *([a-z0-9 ]+?) *(?=$|[^a-z0-9 ]|\bbit \d)", text_of_bits)
+        meanings = [text.replace(" ", "_") for _, text in described]
+        codes, masks = np.array([]), np.array([int(bits, 2) for bits, _ in described])
     for place, meaning in enumerate(meanings[: max(len(codes), len(masks))]):
         cell = next((cell for cell, pattern in _MEANINGS.items() if re.fullmatch(pattern, meaning)), None)
         if cell is None:
@@ -170,4 +201,4 @@ def _number(attribute: Any) -> float:
 
 
 def _text(variable: Any, key: str) -> str:
-    return str(variable.attrs.get(key, "")).lower()
+    return str(decoded(variable.attrs.get(key, ""))).lower()

@@ -14,35 +14,47 @@ from floeline.tasks.io import sources
 from floeline.tasks.io.dates import time_in_name
 from floeline.tasks.readers.concentration.model import Cell, ConcentrationGrid, StoredGrid, check_size
 from floeline.tasks.readers.concentration.netcdf import read_netcdf
+from floeline.tasks.readers.concentration.quantities import refuse_other_quantity
 from floeline.tasks.readers.concentration.scales import scale_of
 from floeline.tasks.readers.scenes.datasets import is_dataset
 from floeline.tasks.readers.scenes.formats.raster import grid_of
 from floeline.tasks.readers.scenes.images import Image, driver_of
 from floeline.tasks.readers.scenes.product import Source
-from floeline.tasks.readers.scenes.refusals import faults_of
+from floeline.tasks.readers.scenes.refusals import ARCHIVE, VECTOR_DATA, faults_of
 
 _POLE_HOLE_FROM_DEG = 84.0
 """SMMR's hole, the widest, began at 84.5 N. No land lies north of this."""
 _LEAST_ON_SCALE = 0.5
 """The share of a grid's numbers, other than its fill and codes, that must be concentrations."""
+_WEB_PAGE = rb"(?i)\W*<(!doctype html|html|head|body|\?xml.*<(html|error))"
+_SIGNATURES = {
+    _WEB_PAGE: "a web page, not data: the download may have failed",
+    ARCHIVE + rb"|PK\x03\x04": "compressed, or an archive: unpack it first",
+    VECTOR_DATA: "vector data, not a grid: give a chart with --chart",
+    rb".{0,80}GRIB...[\x01\x02]|GRIB": "GRIB, which has no reader: convert it to NetCDF",
+    rb"\x0e\x03\x13\x01": "HDF4, which has no reader: use the provider's NetCDF or GeoTIFF",
+}
 
 
 def read_concentration(
-    url: str | os.PathLike[str], day: datetime.date | None = None, variable: str | None = None
+    url: str | os.PathLike[str], day: datetime.date | None = None, variable: str | None = None, south: bool = False
 ) -> ConcentrationGrid:
     """Read a grid, or raise an InputError that says why it is none.
 
     Of a file with several days, the nearest to `day` is read, and of a climatology its month. `variable` names a
-    NetCDF variable in place of the concentration, such as a climatology's `ice_frequency`.
+    NetCDF variable in place of the concentration, such as a climatology's `ice_frequency`. Of a file with both
+    hemispheres, the northern is read unless `south`.
     """
     with sources.fetched(url) as path, ExitStack() as resources:
-        return concentration_in(Source(str(path), resources), day, variable)
+        return concentration_in(Source(str(path), resources), day, variable, south)
 
 
-def concentration_in(source: Source, day: datetime.date | None, variable: str | None = None) -> ConcentrationGrid:
+def concentration_in(
+    source: Source, day: datetime.date | None, variable: str | None = None, south: bool = False
+) -> ConcentrationGrid:
     with faults_of(source.name):
         if is_dataset(source):
-            stored = read_netcdf(source, day, variable)
+            stored = read_netcdf(source, day, variable, south)
         elif driver_of(source):
             stored = _read_image(source)
         else:
@@ -52,23 +64,27 @@ def concentration_in(source: Source, day: datetime.date | None, variable: str | 
     factor, offset = stored.packing
     values = np.where(stored.absent, np.nan, stored.values.astype(float) * factor + offset)
     whole = stored.values.dtype.kind != "f" and factor >= 1
-    scale = scale_of(np.unique(values[~stored.absent]), whole, stored.units, source.name)
+    different = np.unique(values[~stored.absent])
+    scale = scale_of(different, whole, stored.units, source.name)
     percent, coded = scale.percent(values), scale.cells(values)
     numbers = ~stored.absent & (coded == Cell.SEA)
     if np.isfinite(percent).sum() < _LEAST_ON_SCALE * numbers.sum():
         raise InputError(f"{source.name} holds no ice concentration: most of its values lie on no known scale")
-    scale.checked(np.unique(values[~stored.absent]), source.name)
+    warnings = (*stored.warnings, *scale.checked(different, source.name))
+    if not offset and 0 not in different and (stored.values[stored.absent] == 0).any():
+        warnings += (f"{source.name} marks 0 as no data, so it shows no open water",)
     cells = _completed(np.maximum(stored.cells, coded), np.isnan(percent), stored.grid)
     percent[(cells == Cell.LAND) | (cells == Cell.MISSING)] = np.nan
     named = None if stored.month or stored.day else time_in_name(source.name)
     day = None if stored.month else named.date() if named else stored.day
-    return ConcentrationGrid(source.name, stored.grid, percent, cells, day, stored.month, stored.variable, bool(named))
+    return ConcentrationGrid(
+        source.name, stored.grid, percent, cells, day, stored.month, stored.variable, bool(named), warnings
+    )
 
 
 def not_a_grid(source: Source, formats: str) -> InputError:
-    if re.match(rb"(?is)\W*<(!doctype html|html|head|body|\?xml.*<(html|error))", source.head):
-        return InputError(f"{source.name} is a web page, not data: the download may have failed")
-    return InputError(f"{source.name} is no {formats}")
+    known = (what for pattern, what in _SIGNATURES.items() if re.match(pattern, source.head, re.DOTALL))
+    return InputError(f"{source.name} is {next(known, f'no {formats}')}")
 
 
 def _read_image(source: Source) -> StoredGrid:
@@ -80,6 +96,8 @@ def _read_image(source: Source) -> StoredGrid:
         values = file.read(1, masked=True)
         absent = np.ma.getmaskarray(values) | ~np.isfinite(values.data)
         units = file.units[0] or file.tags(1).get("units", "")
+        names = file.descriptions[0] or "", file.tags(1).get("standard_name", ""), source.name
+        refuse_other_quantity(source.name, units, *names)
         grid, packing = grid_of(image, file, []), (file.scales[0], file.offsets[0])
     return StoredGrid(grid, values.data, absent, np.zeros(image.shape, np.uint8), packing, units)
 

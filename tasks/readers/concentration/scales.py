@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,17 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.readers.concentration.model import Cell
 
 _NSIDC_CODES = {251: Cell.POLE_HOLE, 252: Cell.LAKE, 253: Cell.COAST, 254: Cell.LAND, 255: Cell.MISSING}
-_BREMEN_LAND = 120
+_AMSR_CODES = {110: Cell.MISSING, 120: Cell.LAND}
+_TOPS = {"%": 100, "percent": 100, "percentage": 100, "tenths": 10}
 _INDEX_NAME = re.compile(r"[NS]_\d{6,8}_concentration_v\d", re.IGNORECASE)
 _MOST_CODES = 6
 """More different values than this above a scale's top are data on a longer scale."""
 _OVERSHOOT = 1.05
 """Resampling and rounding leave values a little over the top of the scale."""
+_PACK_ICE = 0.8
+"""Values that reach this and stop at 1 are fractions, whatever their unit."""
+_ICE_EDGE = 0.15
+_MOST_CLASSES = 25
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class Scale:
     """What values above the top stand for."""
     stated: bool = False
     """Whether the file's units, codes or name show that it holds concentration."""
+    against: str = ""
+    """The file's unit, if the values have overruled it."""
 
     def percent(self, values: NDArray[Any]) -> Floats:
         """The values in percent, and NaN for those off the scale."""
@@ -48,14 +55,21 @@ class Scale:
 
     def checked(self, values: NDArray[Any], name: str) -> tuple[str, ...]:
         """Refuse a file whose different `values` are hardly on this scale, or give the warnings that they call for."""
-        percent = self.percent(values)
-        percent = percent[percent > 0]
-        if self.top != 100 or not len(percent) or percent.max() > 10:
+        if self.against:
+            return (f"{name} has the unit {self.against}, but its values run from 0 to {self.top:g}, and are read so",)
+        percent = np.nan_to_num(self.percent(values))
+        highest, whole = percent.max(initial=0), not (percent % 1).any()
+        if self.top != 100 or highest < _ICE_EDGE:
             return ()
-        if not self.stated and not (percent % 1).any():
+        if not self.stated and whole and highest <= 10:
             raise InputError(
                 f"{name} holds only whole numbers up to 10: classes or tenths, but not percent. If they are a"
                 " concentration, give the band the unit tenths or %"
+            )
+        if highest <= (_MOST_CLASSES if not self.stated else 10 if whole else 1):
+            return (
+                f"{name} is read as percent, but stops at {highest:.2g}, so it shows open water: check its unit, since"
+                " it may hold fractions, tenths, classes or another quantity",
             )
         return ()
 
@@ -76,19 +90,22 @@ def scale_of(values: NDArray[Any], whole: bool, units: str, name: str) -> Scale:
     def coded(factor: float) -> dict[float, Cell]:
         return {code * factor: cell for code, cell in _NSIDC_CODES.items()}
 
-    percent = Scale(100, coded(1) | {_BREMEN_LAND: Cell.LAND}, stated=units in ("%", "percent", "percentage"))
+    percent = Scale(100, coded(1) | _AMSR_CODES, stated=_TOPS.get(units) == 100)
+    # NSIDC's codes pass through the factor of 0.01 or 0.004 when a program unpacks its files.
+    fraction = Scale(1, {**coded(0.01), **coded(0.004), **percent.codes})
+    plain, highest = values[~_near(values, percent.codes)], values[~_near(values, fraction.codes)].max(initial=0)
+    if units in _TOPS and not whole and _PACK_ICE <= highest <= _OVERSHOOT:
+        return replace(fraction, stated=True, against=units)
     if units == "tenths":
-        return Scale(10, {}, stated=True)
-    plain = values[~_near(values, percent.codes)]
+        beyond = ((plain >= 20) & (plain <= 100) & (plain != 99)).any()
+        return replace(percent, stated=True, against=units) if beyond else Scale(10, {}, stated=True)
     if percent.stated and ((plain > 100 * _OVERSHOOT).sum() <= _MOST_CODES and not _near(values, coded(10)).any()):
         return percent
     # NSIDC's Sea Ice Index has tenths of a percent.
     index_codes, index_name = _near(values, coded(10)), bool(_INDEX_NAME.match(name))
     if (index_codes.any() or index_name) and (values[~index_codes] <= 1000).all():
         return Scale(1000, coded(10), stated=whole or index_name)
-    # NSIDC's codes pass through the factor of 0.01 or 0.004 when a program unpacks its files.
-    fraction = Scale(1, {**coded(0.01), **coded(0.004), **percent.codes})
-    if not whole and (values[~_near(values, fraction.codes)] <= _OVERSHOOT).all():
+    if not whole and highest <= _OVERSHOOT:
         return fraction
     high = plain[plain > 100 * _OVERSHOOT]
     # A few high values are codes if they fit in a byte, or if the others run up to exactly 100.

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from pyproj.exceptions import CRSError
 
 from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
-from floeline.tasks.geo.grid import LONLAT, Grid
+from floeline.tasks.geo.grid import LONLAT, WGS84, Grid
 from floeline.tasks.readers.scenes.datasets import small, texts
 from floeline.tasks.readers.scenes.placing import affine_grid, lattice_grid, node_indices, point_grid
+from floeline.tasks.readers.scenes.tags import decoded, lower_keys
 
 _NAMES = {
     "x": ("x", "xc", "easting", "eastings", "xcoordinates", "x_coordinates", "projection_x_coordinate"),
@@ -31,11 +33,14 @@ _NAMES = {
     ),
     "latitude": ("lat", "latitude", "lats", "nav_lat", "degrees_north", "degree_north", "degrees_n", "degree_n"),
 }
-_KILOMETRES = ("km", "kilometer", "kilometers", "kilometre", "kilometres")
+_LENGTH = re.compile(r"\s*(\d[\d.]*(?:e\+?\d+)?)?[\s*]*(k|kilo)?m(?:eters?|etres?)?\s*")
+_STATED_CRS = re.compile(r"\s*(\+?proj=|\+init=|epsg:|urn:ogc:def:crs:|PROJC(R)?S\[)", re.IGNORECASE)
+_OF_ANOTHER_GRID = re.compile("bounds|source|orig|input|native", re.IGNORECASE)
 _CRS_KEYS = (
     *("crs_wkt", "spatial_ref", "wkt", "crs", "proj:code", "proj:epsg", "epsg_code", "epsg", "EPSG"),
     *("proj4_string", "proj4text", "proj4"),
 )
+_ANY_KEY = "projection in any tag"
 _TRANSFORMS = {
     "GeoTransform": (1, 2, 0, 4, 5, 3),
     "i2m": (0, 2, 4, 1, 3, 5),
@@ -43,6 +48,8 @@ _TRANSFORMS = {
 }
 """Where each tag has the terms a to f."""
 _EVEN_PIXELS = 0.25
+_AGREED_PIXELS, _AGREED_M = 3, 1000
+"""Axes and longitudes disagree if they put a pixel farther apart than both of these."""
 
 
 def image_dimensions(dataset: Any, dims: Sequence[str]) -> Sequence[str]:
@@ -52,6 +59,37 @@ def image_dimensions(dataset: Any, dims: Sequence[str]) -> Sequence[str]:
 
 
 def grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str]) -> Grid:
+    """A variable's grid. Where each pixel's longitude and latitude contradict the axes, they are believed instead."""
+    stated = _stated_grid(dataset, variable, dims, warnings)
+    planes = _planes(dataset, dims)
+    if not planes or (stated.located and _agree(stated, planes, dims)):
+        return stated
+    rows, columns = (node_indices(size) + 0.5 for size in stated.shape)
+    longitude, latitude = (_at_nodes(plane, dims) for plane in planes)
+    placed = lattice_grid(stated.shape, rows, columns, longitude, latitude, [] if stated.located else warnings)
+    if stated.located and placed.located:
+        warnings.append("the file's projection and axes contradict its longitudes and latitudes, which are used")
+    return placed if placed.located else stated
+
+
+def _planes(dataset: Any, dims: Sequence[str]) -> tuple[Any, Any] | None:
+    """The longitude and the latitude of every pixel, if the file has them."""
+    for longitude, latitude in zip(_axes(dataset, "longitude"), _axes(dataset, "latitude"), strict=False):
+        if set(longitude.squeeze().dims) == set(latitude.squeeze().dims) == set(dims):
+            return longitude.squeeze(), latitude.squeeze()
+    return None
+
+
+def _agree(stated: Grid, planes: Sequence[Any], dims: Sequence[str]) -> bool:
+    """Whether a grid has two pixels of its middle line where their longitudes and latitudes do, if those are known."""
+    row, columns = stated.shape[0] // 2, np.array([1, 3]) * stated.shape[1] // 4
+    longitude, latitude = (small(plane.isel({dims[0]: row}))[columns] for plane in planes)
+    apart_m = WGS84.inv(longitude, latitude, *stated.to_map(np.full(2, row + 0.5), columns + 0.5, LONLAT))[2]
+    return not (apart_m > max(_AGREED_M, _AGREED_PIXELS * (stated.spacing_m or 0))).any()
+
+
+def _stated_grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str]) -> Grid:
+    """The grid from control points, axes, a transform or tie points. It has no place if there are none."""
     shape = dataset.sizes[dims[0]], dataset.sizes[dims[1]]
     mapping = _mapping(dataset, variable)
     crs = _crs(mapping, warnings)
@@ -77,11 +115,10 @@ def grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str]) 
         return _from_axes(shape, *_centres(dataset, axes, stated, crs), crs.to_wkt(), warnings)
     if crs and stated:
         return affine_grid(shape, crs.to_wkt(), stated, warnings)
+    if _planes(dataset, dims):
+        return Grid(shape)
     for longitude, latitude in zip(_axes(dataset, "longitude"), _axes(dataset, "latitude"), strict=False):
         longitude, latitude = longitude.squeeze(), latitude.squeeze()
-        if set(longitude.dims) == set(latitude.dims) == set(dims):
-            rows, columns = (node_indices(size) + 0.5 for size in shape)
-            return lattice_grid(shape, rows, columns, _at_nodes(longitude, dims), _at_nodes(latitude, dims), warnings)
         if positions := tie_point_nodes(longitude):
             return lattice_grid(shape, *positions, small(longitude), small(latitude), warnings)
     if crs and (planes := _pair(dataset, "x", "y", tuple(dims), tuple(dims))):
@@ -130,20 +167,33 @@ def _mapping(dataset: Any, variable: Any) -> dict[str, Any]:
     holders += [holder for holder in (variable, dataset) if set(_CRS_KEYS) & set(holder.attrs)]
     holders += [other for other in dataset.variables.values() if other.ndim < 2 and set(_CRS_KEYS) & set(other.attrs)]
     if holders and set(holders[0].attrs) - {"long_name"}:
-        return dict(holders[0].attrs)
+        return _projection_in(holders[0].attrs) | dict(holders[0].attrs)
     # Stacking tools keep the code as a coordinate's value.
     for name in (named, *_CRS_KEYS, "projection"):
         if name in dataset.variables and dataset[name].size == 1:
             code = texts(dataset[name])[0].removesuffix(".0")
             if code not in ("0", "nan", ""):
                 return {"crs": code}
+    # A server that subsets a file may move its grid mapping into the global tags.
+    tags = {re.sub("^grid_mapping_(?!name$)", "", key): value for key, value in lower_keys(dataset.attrs).items()}
+    return _projection_in(variable.attrs) or _projection_in(tags) or (tags if "grid_mapping_name" in tags else {})
+
+
+def _projection_in(tags: Mapping[str, Any]) -> dict[str, str]:
+    """A projection that a tag of any name gives as a code, a PROJ string or WKT."""
+    for key, value in tags.items():
+        text = str(decoded(value))
+        if (_STATED_CRS.match(text) or "epsg" in key.lower()) and not _OF_ANOTHER_GRID.search(key):
+            with suppress(CRSError):
+                if CRS.from_user_input(text).is_projected:
+                    return {_ANY_KEY: text}
     return {}
 
 
 def _crs(mapping: dict[str, Any], warnings: list[str]) -> CRS | None:
     if not mapping:
         return None
-    for key in (key for key in _CRS_KEYS if key in mapping):
+    for key in (key for key in (*_CRS_KEYS, _ANY_KEY) if key in mapping):
         try:
             return CRS.from_user_input(str(mapping[key]))
         except CRSError:
@@ -172,8 +222,11 @@ def _at_nodes(plane: Any, dims: Sequence[str]) -> Doubles:
 
 
 def _to_units_of(crs: CRS, axis: Any) -> float:
-    in_kilometres = not crs.is_geographic and str(axis.attrs.get("units")).lower() in _KILOMETRES
-    return 1000 / crs.axis_info[0].unit_conversion_factor if in_kilometres else 1.0
+    """The factor from an axis's unit, such as m, km or 100 km, to that of the coordinate system."""
+    length = _LENGTH.fullmatch(str(decoded(axis.attrs.get("units"))).lower())
+    if crs.is_geographic or not length:
+        return 1.0
+    return float(length[1] or 1) * (1000 if length[2] else 1) / crs.axis_info[0].unit_conversion_factor
 
 
 def _counts_pixels(axes: Sequence[Any]) -> bool:

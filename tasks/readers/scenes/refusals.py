@@ -17,9 +17,11 @@ _PRODUCT_FILES = {
     r"(tsx|tdx|paz)1_sar.*\.xml": "a TerraSAR-X product, which has no reader: export sigma0 from SNAP",
     r"(led-alp?.*|vdf_dat\.001)": "a CEOS product, which has no reader: export sigma0 from SNAP",
 }
+VECTOR_DATA = rb"\0\0\x27\x0a|SQLite format 3|\s*\{.*\"Feature|.*<[^>]*opengis\.net/gml"
+ARCHIVE = rb"\x1f[\x8b\x9d]|BZh|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar"
 _SIGNATURES = {
-    rb"\0\0\x27\x0a|SQLite format 3|\s*\{.*\"Feature|.*<[^>]*opengis\.net/gml": _CHART,
-    rb"\x1f\x8b|BZh|\xfd7zXZ|7z\xbc\xaf|Rar!|.{257}ustar": "an archive other than zip: unpack it first",
+    VECTOR_DATA: _CHART,
+    ARCHIVE: "an archive other than zip: unpack it first",
     rb"PK\x03\x04": "a zip inside another: unpack it first",
     rb"\0\0\0\x0cjP|\xff\x4f\xff\x51": "JPEG 2000, as optical products are: if it is SAR, convert it to GeoTIFF",
     rb".*<VRTDataset": "a GDAL virtual raster, which is opened only if its name ends in .vrt",

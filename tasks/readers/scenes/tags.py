@@ -21,6 +21,11 @@ _TIME = (
     *("acquisition_start_utc", "zero_doppler_start_time", "zerodopplerstarttime", "zerodoppler_start_utc"),
     *("product_first_line_utc_time", "first_line_time", "datetime", "time", "date"),
 )
+_OTHER_TIME = re.compile(
+    r"(acq|acquisition|sensing|observation|collect|collection|imaging|scene|firstline|rangebeginning|start|begin)"
+    r"(start|begin)?(date|time|timestamp|utc)+|(acquisition|sensing|collect|time)start"
+)
+"""The other spellings, with only their letters."""
 _POLARISATION = ("polarisation", "polarization", "polarisations", "polarizations", "polarimetric_interp", "pol")
 _UNIT = ("units", "unit", "unittype", "data_units")
 RADIOMETRY_TAGS = (
@@ -41,7 +46,9 @@ def decoded(value: Any) -> Any:
 
 
 def time_in_tags(tags: Mapping[str, Any]) -> datetime | None:
-    return next(filter(None, (time_in_text(tags[key]) for key in _TIME if key in tags)), None)
+    """The time of the acquisition. A key may have a prefix, as in `Abstracted_Metadata:first_line_time`."""
+    others = [key for key in tags if _OTHER_TIME.fullmatch(re.sub(r".*[:#/]|[^a-z]", "", key))]
+    return next(filter(None, (time_in_text(tags[key]) for key in (*_TIME, *others) if key in tags)), None)
 
 
 def described(layer: Layer, shared: Mapping[str, Any], own: Mapping[str, Any], index: int, count: int) -> Layer:

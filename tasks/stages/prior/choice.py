@@ -19,7 +19,7 @@ from floeline.tasks.readers.concentration.services import Service
 from floeline.tasks.stages.prior.placing import Placed, never_ice, place
 from floeline.tasks.store.datasets import key_of
 
-_ENDINGS = (".nc", ".nc4", ".cdf", ".h5", ".tif", ".tiff")
+_ENDINGS = (".nc", ".nc4", ".cdf", ".h5", ".he5", ".hdf5", ".tif", ".tiff", ".nc.gz", ".tif.gz")
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Choice:
     """Of a climatology."""
     passed_over: tuple[str, ...] = ()
     """The faults of files that would have been a better choice."""
+    warnings: tuple[str, ...] = ()
+    """What in the file speaks against the way it was read."""
 
 
 @dataclass(frozen=True)
@@ -135,11 +137,11 @@ def _from_folder(folder: str, lattice: Grid, day: datetime.date | None, most_day
     return replace(best, passed_over=tuple(faults[:1]) if best.status == "used" and best.age_days != 0 else ())
 
 
-def _rank(choice: Choice) -> tuple[int, float, float, bool]:
+def _rank(choice: Choice) -> tuple[int, float, bool, float, bool]:
     """A sort key. Of two days that are equally near, the earlier comes first, as it would in a daily run."""
     kind = 0 if choice.placed else 1 if choice.status == "used" else 2
     age = choice.age_days or 0
-    return kind, abs(age), -choice.placed.coverage if choice.placed else 0, age < 0
+    return kind, abs(age), bool(choice.warnings), -choice.placed.coverage if choice.placed else 0, age < 0
 
 
 def _from_file(
@@ -148,8 +150,8 @@ def _from_file(
     name = access.name_of(url)
     try:
         with _local(url) as path:
-            found = read_concentration(path, day)
-            choice = Choice("used", file=web.shown(url), content=sources.fingerprint(path))
+            found = read_concentration(path, day, south=hemisphere_of(lattice) == "south")
+            choice = Choice("used", file=web.shown(url), content=sources.fingerprint(path), warnings=found.warnings)
             if found.month is not None:
                 if day is None:
                     return Choice("no_date", "the scene has no date by which to choose the climatology's month")

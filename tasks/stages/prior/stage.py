@@ -60,6 +60,7 @@ class _Builder:
             if each and each.reason
         ]
         warnings += [f"a grid that is nearer in time was not used as the prior: {why}" for why in choice.passed_over]
+        warnings += [warning for each in self._used for warning in each.warnings]
         if choice.placed and choice.age_days is None:
             warnings.append(f"the prior's age is unknown, since {'the scene' if choice.day else 'it'} has no date")
         prior = {

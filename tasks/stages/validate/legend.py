@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from floeline.algorithms._arrays import Codes, Indices
 from floeline.algorithms._surface import MASKED, Surface
 from floeline.tasks.errors import InputError
+from floeline.tasks.readers.concentration.quantities import refuse_other_quantity
 from floeline.tasks.readers.concentration.scales import Scale, scale_of
 from floeline.tasks.readers.reference import ReferenceRaster
 
@@ -27,9 +28,13 @@ _RADIOMETER_CELL_M = 3000
 _FLAGS = (251, 252, 253, Surface.LAND, Surface.NO_DATA)
 """The flags beside 0 and 1 in NSIDC's maps of extent: the pole hole, lake, coast, land and no data."""
 _FILLERS = (-9999, -999, -99, -9, -1)
+_UNNAMED_CODES = (
+    "the reference does not name its codes, and products with such large cells each have their own, so they are only"
+    " matched to the map's classes; a tag such as codes='1 water, 2 land, 3 ice' names them"
+)
 _WORDS = {
-    Surface.NO_DATA: r"no ?data|missing|masked|unlabell?ed|ignored?",
-    Surface.LAND: r"land",
+    Surface.NO_DATA: r"no ?data|missing|masked|outside|unlabell?ed|ignored?",
+    Surface.LAND: r"land|coast(line)?|lakes?|snow",
     Surface.DARK_SPOT: r"dark spots?|oil( spills?| slicks?)?|slicks?",
     Surface.WATER: r"(open |sea )?water|sea|ocean|ice free|no ice",
     Surface.NEW_ICE: r"(new|nilas)( ice)?",
@@ -56,6 +61,8 @@ class Legend:
     """The file's factor and offset."""
     scale: Scale | None = None
     """The scale, if the values are a concentration."""
+    guessed: bool = False
+    """Whether only the look of the numbers says that they are surface codes."""
     warnings: tuple[str, ...] = ()
     """What in the file speaks against this reading."""
 
@@ -99,6 +106,9 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
     soft = _is_soft_mask(values, counts, raster.lossy)
     scaled = values.astype(float) * raster.scale[0] + raster.scale[1]
     scale = scale_of(scaled, values.dtype.kind != "f" and raster.scale[0] >= 1, raster.units, raster.name)
+    if raster.concentration:  # Its reader has already made it percent.
+        scale = Scale(100, {}, stated=True)
+    guessed = kind == "auto" and not named
     if kind == "auto":
         # The only names in a concentration's tags are those of its flags, which lie off its scale.
         flags_only = all(code > 100 for code in names) and not set(values.tolist()) <= set(names)
@@ -110,10 +120,16 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
             kind = "concentration"
         else:
             kind = "mask" if soft else _detected(scaled, named_map)
+            if kind == "surface" and _is_coarse(raster):
+                table = {value: number for number, value in enumerate(_class_values(values).tolist())}
+                return Legend("classes", tuple(no_data), table, warnings=(_UNNAMED_CODES,))
     if kind == "concentration":
         if len(values) and np.isnan(scale.percent(scaled)).all() and not scale.cells(scaled).any():
             raise InputError(f"the reference {raster.name} holds {scaled[0]:g}, which is on no scale of concentration")
-        warnings = scale.checked(scaled, raster.name)
+        refuse_other_quantity(
+            raster.name, raster.units, *([raster.name] if guessed and not raster.concentration else [])
+        )
+        warnings = raster.concentration.warnings if raster.concentration else scale.checked(scaled, raster.name)
         return Legend(kind, tuple(no_data), packing=raster.scale, scale=scale, warnings=warnings)
     if kind == "mask":
         if soft:
@@ -124,7 +140,7 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
     if kind == "surface":
         if not named and (strange := np.setdiff1d(values, list(Surface))).size:
             raise InputError(f"the reference {raster.name} holds {strange[0]}, which is no surface code")
-        return Legend(kind, tuple(no_data), named or {float(code): int(code) for code in Surface})
+        return Legend(kind, tuple(no_data), named or {float(code): int(code) for code in Surface}, guessed=guessed)
     classes = _class_values(values)
     if len(classes) > _MOST_CLASSES:
         raise InputError(
@@ -151,9 +167,12 @@ def _is_concentration(raster: ReferenceRaster, values: NDArray[Any], scale: Scal
     """Whether more than the look of the values says so: units, a provider's codes, or a radiometer's cells."""
     if scale.stated or (scale.top == 1 and (values % 1).any()):
         return True
-    coarse = raster.grid.located and (raster.grid.spacing_m or 0) >= _RADIOMETER_CELL_M
     top = values[np.isfinite(scale.percent(values))].max(initial=0)
-    return bool(coarse and top > Surface.DARK_SPOT)
+    return bool(_is_coarse(raster) and top > Surface.DARK_SPOT)
+
+
+def _is_coarse(raster: ReferenceRaster) -> bool:
+    return raster.grid.located and (raster.grid.spacing_m or 0) >= _RADIOMETER_CELL_M
 
 
 def _detected(values: NDArray[Any], named_map: bool) -> str:

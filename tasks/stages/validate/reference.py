@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,9 @@ SCORES = (
 _BOUNDARY_HALO = 3
 _WINDOW = 1024
 _SWAPPED_BY = 0.5
+_BORNE_OUT = 0.8
+_COARSE_CELL_M = 900
+_MOST_LEFT_OUT = 0.05
 _LONG_NAMES = {
     "surface": "surface codes of the reference",
     "mask": "the reference mask, as surface codes",
@@ -55,9 +58,9 @@ def scene_day(job: Job) -> datetime.date | None:
 
 def score_reference(url: str, job: Job, writer: Writer) -> dict[str, Any]:
     """Add `reference` to the dataset, and give the reference's part of the summary's `validation`."""
-    with open_reference(url, scene_day(job)) as raster:
+    calibrated = job.done["calibrate"]
+    with open_reference(url, scene_day(job), calibrated.grid.located and calibrated.grid.middle[1] < 0) as raster:
         legend = read_legend(raster, *reading_of(job))
-        calibrated = job.done["calibrate"]
         layer = resampled(raster, legend, job.done["ingest"].grid, calibrated.grid, calibrated.attrs["block"])
         valid = BYTE_PERCENT if legend.kind == "concentration" else BYTE_CODES
         attrs = valid | {"long_name": _LONG_NAMES[legend.kind], "kind": legend.kind, "comment": "255 for none"}
@@ -78,17 +81,38 @@ def score_reference(url: str, job: Job, writer: Writer) -> dict[str, Any]:
     result["reference_date"] = found.day.isoformat() if found and found.day and not found.day_from_name else None
     if pixels:
         result |= _class_scores(counts, legend) if legend.kind == "classes" else _surface_scores(counts, legend)
-    if legend.kind == "mask" and pixels and result["matched_accuracy"] > result["overall_accuracy"] + _SWAPPED_BY:
-        writer.attrs["warnings"].append(
-            "the map's classes fit the reference, but with their names swapped; if the reference's two values are"
-            " only class numbers, set validate.reference_kind=classes"
-        )
+    writer.attrs["warnings"] += legend.warnings
+    if pixels and legend.kind != "classes":
+        writer.attrs["warnings"] += _doubts(legend, counts["surface"], result, raster.grid.spacing_m or 0)
     if legend.kind == "concentration":
         result |= _concentration_scores(reference, surface, job)
     if not pixels and result.get("reference_concentration_rmse") is None:
         result["reference_status"] = "no_overlap"
         writer.attrs["warnings"].append("the reference misses the scene's sea, so it was not scored")
     return result | {name: None for name in SCORES if name not in result}
+
+
+def _doubts(legend: Legend, counts: Matrix, result: Mapping[str, Any], cell_m: float) -> Iterator[str]:
+    """Warnings where the map suggests that the reference's values mean something else than they were taken to."""
+    if legend.kind == "mask" and result["matched_accuracy"] > result["overall_accuracy"] + _SWAPPED_BY:
+        yield (
+            "the map's classes fit the reference, but with their names swapped; if the reference's two values are"
+            " only class numbers, set validate.reference_kind=classes"
+        )
+    if legend.guessed and (result.get("ice_water_accuracy", 1) < _BORNE_OUT or cell_m >= _COARSE_CELL_M):
+        yield (
+            "the reference does not name its codes, so they were taken for Floeline's own, from 0 for water to 4 for"
+            " old ice; if they are another product's, name them in its tags or set validate.reference_kind=classes"
+        )
+    sea = counts[:, : Surface.LAND]
+    marked = list(ICE) if legend.marked in ICE else [legend.marked]
+    for name, codes in (("water", [Surface.WATER]), ("ice" if legend.marked in ICE else "dark spots", marked)):
+        left_out = sea[MASKED, codes].sum()
+        if not sea[codes].any() and left_out > max(_MOST_LEFT_OUT * sea.sum(), sea[MASKED].sum() / 2):
+            yield (
+                f"the reference has no {name} on this scene, and no score where the map has {left_out / sea.sum():.0%}"
+                f" {name}: check that its value for {name} is not marked as no data"
+            )
 
 
 def _counted(reference: Layer, surface: Layer, segment: Layer, legend: Legend, job: Job) -> dict[str, Matrix]:

@@ -1,12 +1,15 @@
+import gzip
 from datetime import date
 
+import h5py
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 from numpy.testing import assert_allclose
 
 from floeline.tasks.errors import InputError
-from floeline.tasks.geo.grid import LONLAT
+from floeline.tasks.geo.grid import LONLAT, transformer
 from floeline.tasks.readers.concentration import Cell, read_concentration
 from tests.support.grids import X, Y, bremen, nsidc, osi_saf, saved
 from tests.support.rasters import write_tiff
@@ -14,6 +17,10 @@ from tests.support.rasters import write_tiff
 NAN = np.nan
 BY_VALUE = {"flag_values": [0, 2, 100, 101], "flag_meanings": "nominal lake land missing"}
 BY_BIT = {"flag_masks": [1, 2, 4, 8], "flag_meanings": "land lake open_water_filtered land_spill_over"}
+BY_TEXT = {
+    "flag_descriptions": "no bits set (0): nominal\nbit 2 (10): Open water filter \n bit 6 (100000): Lake mask \n"
+    " bit 7 (1000000): Land mask \n bit 8 (10000000): Near coast grid points \n bit 9 (100000000): Missing value"
+}
 RAMP = np.linspace(0, 100, 20).reshape(4, 5)
 
 
@@ -22,8 +29,10 @@ def at(found, x, y, crs="EPSG:3411"):
     return found.percent[row, column], found.cells[row, column]
 
 
-def tiff(path, values, **profile):
+def tiff(path, values, units="", **profile):
     write_tiff(path, values, (25_000, 0, X, 0, -25_000, Y), "EPSG:3411", **profile)
+    with rasterio.open(path, "r+") as file:
+        file.units = (units,)
     return path
 
 
@@ -44,7 +53,9 @@ def test_empty_cells_are_land_but_round_the_pole(tmp_path):
     assert found == [[Cell.LAND, Cell.COAST, Cell.SEA], [Cell.POLE_HOLE, Cell.SEA, Cell.SEA]]
 
 
-@pytest.mark.parametrize(("flags", "attrs"), [([100, 0, 0, 101, 2], BY_VALUE), ([1, 8, 4, 0, 6], BY_BIT)])
+@pytest.mark.parametrize(
+    ("flags", "attrs"), [([100, 0, 0, 101, 2], BY_VALUE), ([1, 8, 4, 0, 6], BY_BIT), ([64, 130, 2, 256, 32], BY_TEXT)]
+)
 def test_osi_saf_has_kilometres_and_names_its_flags(tmp_path, flags, attrs):
     percent = [NAN, 0.5, 0.75, NAN, 0.25]
     found = read_concentration(saved(osi_saf(percent, [flags] * 3, attrs), tmp_path / "renamed_19990101.nc"))
@@ -124,6 +135,7 @@ def test_real_arctic_grids_in_winter(shared, name, day):
     found = read_concentration(shared / "data/ancillary" / name)
     beaufort, norwegian, greenland, pole = (at(found, *p, LONLAT) for p in ((-150, 77), (2, 68), (-40, 75), (0, 89.95)))
     assert beaufort[0] > 90 and norwegian == (0, Cell.SEA)
+    assert not found.warnings
     assert (greenland[1], pole[1], found.day) == (Cell.LAND, Cell.POLE_HOLE, day)
 
 
@@ -131,3 +143,127 @@ def test_the_real_antarctic_grid_is_not_turned(shared):
     found = read_concentration(shared / "data/ancillary/nsidc_cdr/seaice_conc_daily_sh_20211231_f17_v04r00.nc")
     assert at(found, -50, -72, LONLAT)[0] > 70
     assert at(found, 130, -72, LONLAT)[1] == Cell.LAND
+
+
+def test_a_described_flag_marks_the_coast_far_from_land(tmp_path):
+    found = read_concentration(saved(osi_saf(60, [[0, 128, 2]] * 2, BY_TEXT), tmp_path / "a.nc"))
+    assert found.cells[0].tolist() == [Cell.SEA, Cell.COAST, Cell.SEA]
+
+
+@pytest.mark.parametrize(
+    ("values", "units", "percent", "warning"),
+    [
+        (np.float32([0, 0.4, 0.97]), "%", [0, 40, 97], "has the unit %, but its values run from 0 to 1"),
+        (np.float32([0, 0.4, 1]), "tenths", [0, 40, 100], "has the unit tenths, but its values run from 0 to 1"),
+        (np.uint8([0, 10, 90]), "tenths", [0, 10, 90], "has the unit tenths, but its values run from 0 to 100"),
+        (np.float32([0, 0.2, 0.6]), "%", [0, 0.2, 0.6], "stops at 0.6"),
+        (np.uint8([0, 4, 10]), "%", [0, 4, 10], "stops at 10"),
+        (np.float32([0, 1.5, 9.7]), "", [0, 1.5, 9.7], "stops at 9.7"),
+        (np.uint8([0, 3, 21]), "", [0, 3, 21], "stops at 21"),
+        (np.float32([0, 40, 97]), "1", [0, 40, 97], None),
+        (np.float32([0, 0.4, 1]), "m2/m2", [0, 40, 100], None),
+        (np.uint8([0, 4, 10]), "tenths", [0, 40, 100], None),
+        (np.float32([0, 1.5, 6.2]), "%", [0, 1.5, 6.2], None),
+        (np.float32([0, 0, 0]), "%", [0, 0, 0], None),
+    ],
+)
+def test_the_unit_is_checked_against_the_values(tmp_path, values, units, percent, warning):
+    found = read_concentration(tiff(tmp_path / "a.tif", values[None], units))
+    assert_allclose(found.percent[0], percent, atol=1e-4)
+    assert [warning in text for text in found.warnings] == [True] * bool(warning)
+
+
+def test_water_that_is_tagged_as_no_data_is_warned_of(tmp_path):
+    (warning,) = read_concentration(tiff(tmp_path / "a.tif", np.uint8([[0, 60, 100]]), nodata=0)).warnings
+    assert "marks 0 as no data" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "sign"),
+    [
+        ("a", {"units": "m"}, "its unit is m"),
+        ("a", {"units": "degC"}, "its unit is degC"),
+        ("a", {"standard_name": "sea_ice_thickness"}, "named for thickness"),
+        ("ice_thickness_20240301", {}, "named for thickness"),
+        ("sic_error_20240301", {"units": "%"}, "named for error"),
+        ("myi_concentration", {"units": "%"}, "named for myi"),
+        ("thickness_and_concentration", {}, None),
+        ("ice_edge_20240301", {}, None),
+    ],
+)
+def test_other_quantities_are_no_concentration(tmp_path, name, attrs, sign):
+    grid = bremen(RAMP)
+    grid["z"].attrs |= attrs
+    with rasterio.open(image := tiff(tmp_path / f"{name}.tif", np.float32(RAMP)), "r+") as file:
+        file.update_tags(1, **attrs)
+    for path in (image, saved(grid, tmp_path / f"{name}.nc")):
+        if sign:
+            with pytest.raises(InputError, match=sign):
+                read_concentration(path)
+        else:
+            assert read_concentration(path).percent.max() == 100
+
+
+def test_a_packed_or_foreign_file_is_named_for_what_it_is(tmp_path):
+    causes = {gzip.compress(b"CDF"): "unpack it", b"GRIB\0\0\0\2": "GRIB", b'{"type": "Feature"}': "--chart"}
+    for content, cause in causes.items():
+        (tmp_path / "a.nc").write_bytes(content)
+        with pytest.raises(InputError, match=cause):
+            read_concentration(tmp_path / "a.nc")
+
+
+def positions(grid):
+    return transformer("EPSG:3411", LONLAT).transform(*np.meshgrid(grid.x, grid.y))
+
+
+def is_in_place(found):
+    return [at(found, X + dx, Y + dy)[0] for dx, dy in ((-12e3, 9e3), (12e3, -9e3))] == [0, 100]
+
+
+@pytest.mark.parametrize(("units", "metres"), [("100  km", 1e5), ("1000 m", 1e3), ("Kilometres", 1e3), ("1e5m", 1e5)])
+def test_axes_in_any_multiple_of_a_metre(tmp_path, units, metres):
+    grid = bremen(RAMP)
+    axes = {name: (name, grid[name].values / metres, {"units": units}) for name in "xy"}
+    assert is_in_place(read_concentration(saved(grid.assign_coords(axes), tmp_path / "a.nc")))
+
+
+@pytest.mark.parametrize(("metres", "warnings"), [(1, 0), (1000, 1)])
+def test_longitudes_overrule_axes_that_contradict_them(tmp_path, metres, warnings):
+    grid = bremen(RAMP)
+    planes = {name: (("y", "x"), values) for name, values in zip(("lon", "lat"), positions(grid), strict=True)}
+    axes = {name: grid[name].values / metres for name in "xy"}
+    found = read_concentration(saved(grid.assign_coords(axes | planes), tmp_path / "a.nc"))
+    assert is_in_place(found)
+    assert ["contradict" in warning for warning in found.warnings] == [True] * warnings
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"proj_crs_code": "EPSG:3411", "geospatial_bounds_crs": "EPSG:3031"},
+        {"Projection": "+proj=stere +lat_0=90 +lat_ts=70 +lon_0=-45 +ellps=WGS84"},
+        {"EPSG_Code": 3411},
+        {
+            "grid_mapping_name": "polar_stereographic",
+            "grid_mapping_standard_parallel": 70.0,
+            "grid_mapping_straight_vertical_longitude_from_pole": -45.0,
+        },
+    ],
+)
+def test_a_projection_in_the_global_tags(tmp_path, tags):
+    grid = bremen(RAMP).drop_vars("polar_stereographic").assign_attrs(tags)
+    assert is_in_place(read_concentration(saved(grid, tmp_path / "a.nc")))
+
+
+@pytest.mark.parametrize("place", ["", "Geolocation Fields/"])
+def test_the_whole_day_of_the_hemisphere_with_positions_from_another_group(tmp_path, place):
+    grid = bremen(RAMP)
+    longitude, latitude = positions(grid)
+    with h5py.File(tmp_path / "a.he5", "w") as file:
+        for pole, sign, percent in (("Np", 1, grid.z.values), ("Sp", -1, np.full(RAMP.shape, 55))):
+            file[f"{pole}/{place}lon"], file[f"{pole}/{place}lat"] = longitude, sign * latitude
+            file[f"{pole}/Data Fields/ICECON_ASC"] = np.full(RAMP.shape, 110)
+            file[f"{pole}/Data Fields/ICECON_DAY"] = percent
+    assert is_in_place(read_concentration(tmp_path / "a.he5"))
+    south = read_concentration(tmp_path / "a.he5", south=True)
+    assert at(south, longitude[1, 1], -latitude[1, 1], LONLAT)[0] == 55

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import chain
-from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from floeline.tasks.io.dates import time_in_text
 from floeline.tasks.readers.scenes import cf_grid
 from floeline.tasks.readers.scenes.cut_short import absent_chunks
 from floeline.tasks.readers.scenes.datasets import is_dataset, layer_of, open_groups, small, texts
+from floeline.tasks.readers.scenes.groups import with_inherited
 from floeline.tasks.readers.scenes.model import LookupTable
 from floeline.tasks.readers.scenes.placing import tie_point_lut
 from floeline.tasks.readers.scenes.polarisations import ALL, INCIDENCE, role_of
@@ -40,7 +40,7 @@ def read(source: Source) -> Product:
     groups = source.once(open_groups)
     warnings: list[str] = []
     group, names = _scene_group(source, groups, warnings)
-    dataset = _with_inherited(groups, group)
+    dataset = with_inherited(groups, group, names[0])
     for name in names:
         if counts := absent.get(f"{group}/{name}".strip("/")):
             warnings.append(
@@ -95,20 +95,6 @@ def _scene_group(source: Source, groups: Mapping[str, Any], warnings: list[str])
     if len(ranked) > 1:
         warnings.append(f"of the groups {listed}, the first has most pixels and is used; ingest.group chooses another")
     return ranked[0], found[ranked[0]]
-
-
-def _with_inherited(groups: Mapping[str, Any], group: str) -> Any:
-    """Return a group's dataset with the coordinates, grid mappings and tags that CF lets it take from those above."""
-    dataset = groups[group]
-    for above in (groups[str(path)] for path in PurePosixPath(group).parents if str(path) in groups):
-        fitting = {
-            name: variable
-            for name, variable in above.variables.items()
-            if name not in dataset.variables
-            and all(dataset.sizes.get(dim, 1) == size for dim, size in variable.sizes.items())
-        }
-        dataset = dataset.assign(fitting).assign_attrs(above.attrs | dataset.attrs)
-    return dataset
 
 
 def _backscatter(dataset: Any, wanted: Sequence[str] | None) -> list[str]:

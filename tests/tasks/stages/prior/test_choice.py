@@ -15,6 +15,7 @@ from floeline.tasks.readers.concentration import Cell
 from floeline.tasks.stages.prior.choice import choose
 from tests.support.file_server import Cut, file_server
 from tests.support.priors import SIDE, X, Y, write_grid
+from tests.support.rasters import write_tiff
 from tests.support.web import served
 
 DAY = date(2024, 3, 10)
@@ -64,6 +65,14 @@ def test_a_folder_gives_the_nearest_day_that_covers_the_scene(tmp_path):
     assert "is a web page" in choice.passed_over[0]
     write_grid(tmp_path / "dated inside.nc", day="2024-03-09")
     assert from_path(tmp_path).age_days == 1
+
+
+def test_another_quantity_in_the_folder_does_not_become_the_prior(tmp_path):
+    doubtful = write_grid(tmp_path / "a_20240310.nc", 0.4)
+    write_tiff(tmp_path / "error_20240310.tif", np.full(LATTICE.shape, 30.0), LATTICE.transform, LATTICE.crs)
+    write_grid(tmp_path / "sic_20240310.nc")
+    assert (from_path(tmp_path).file, from_path(tmp_path).warnings) == (str(tmp_path / "sic_20240310.nc"), ())
+    assert "check its unit" in from_path(doubtful).warnings[0]
 
 
 def test_a_web_folder_and_a_files_address_serve_too(tmp_path):

@@ -211,3 +211,35 @@ def test_the_scenes_day_chooses_the_grid_and_gives_its_age(job, tmp_path):
     keys, (warning,) = chart_age(late, datetime(2021, 3, 15, tzinfo=UTC))
     assert keys == {"reference_date": "2021-03-05", "reference_age_days": 10}
     assert "10 days before" in warning
+
+
+def test_another_products_codes_are_not_taken_for_ours_unsaid(job, tmp_path):
+    extent = columns((1, 100), (3, 300))
+    coarse = Grid((5, 10), GRID.crs, (4000, 0, GRID.transform[2], 0, -4000, GRID.transform[5]))
+    for values, grid, kind in ((extent, GRID, "surface"), (extent[::40, ::40], coarse, "classes")):
+        attrs = validated(job, reference=tiff(tmp_path / "r.tif", values, grid)).attrs
+        assert attrs["validation"]["reference_kind"] == kind
+        assert "does not name its codes" in attrs["warnings"][0]
+    tags = {"codes": "0 outside, 1 sea, 2 land, 3 sea ice, 4 snow"}
+    for values, named in ((extent, tags), (SURFACE, None)):
+        attrs = validated(job, reference=tiff(tmp_path / "r.tif", values, GRID, named)).attrs
+        assert (attrs["validation"]["ice_water_accuracy"], attrs["warnings"]) == (1, [])
+
+
+@pytest.mark.parametrize(
+    ("water", "ice", "nodata", "lost"),
+    [(0, 255, 255, "ice"), (0, 1, 1, "ice"), (255, 1, None, "water"), (254, 100, None, "water")],
+)
+def test_a_class_that_drops_out_is_warned_of(job, tmp_path, water, ice, nodata, lost):
+    reference = tiff(tmp_path / "r.tif", columns((water, 100), (ice, 300)), nodata=nodata)
+    (warning,) = validated(job, reference=reference).attrs["warnings"]
+    assert f"the reference has no {lost}" in warning
+
+
+def test_a_references_unit_is_checked(job, tmp_path):
+    fractions = columns((0, 100), (97, 300)) / np.float32(100)
+    attrs = validated(job, reference=tiff(tmp_path / "r.tif", fractions, GRID, {"units": "%"})).attrs
+    assert attrs["validation"]["ice_water_accuracy"] == 1
+    assert "has the unit %" in attrs["warnings"][0]
+    with pytest.raises(InputError, match="its unit is m"):
+        scored(job, tiff(tmp_path / "r.tif", 2 * fractions, GRID, {"units": "m"}))

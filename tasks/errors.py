@@ -18,6 +18,10 @@ class InputError(Exception):
     """
 
 
+class MissingError(InputError):
+    """There is nothing at a path or URL."""
+
+
 Result = TypeVar("Result")
 RETRY_DELAYS_S: list[float] = [2, 8, 30]
 NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}

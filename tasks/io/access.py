@@ -13,22 +13,19 @@ from typing import IO, Any
 from urllib.parse import unquote, urlsplit
 
 from floeline.tasks.compute import cancelling
-from floeline.tasks.errors import InputError, refusal
+from floeline.tasks.errors import InputError, MissingError, refusal
 from floeline.tasks.io import limits, urls
+from floeline.tasks.io.urls import is_web
 
 READ_BYTES = 1 << 20
 _READ_AHEAD = 1 << 14
-"""The block size for reading headers. Web servers that give no ranges need the larger READ_BYTES."""
+"""The block size for reading headers. A web server, where each request is a new connection, gets READ_BYTES."""
 _LISTING_KEPT_S = 3
 
 
 def name_of(url: str) -> str:
     """The last part of a path or URL, without a web address's query."""
     return urls.basename(unquote(urlsplit(url).path) if is_web(url) else url) or "download"
-
-
-def is_web(url: str) -> bool:
-    return url.startswith(("http://", "https://"))
 
 
 def is_clutter(name: str) -> bool:
@@ -51,8 +48,7 @@ def details_of(url: str) -> urls.Details | None:
             return None if stat.S_ISDIR(mode) else urls.details_of(url)
         system, path = _filesystem(url)
         info = system.info(path)
-        folder = info["type"] == "directory" or (info.get("mimetype") == "text/html" and system.isdir(path + "/"))
-        return None if folder else urls.remote_details(info)
+        return None if info["type"] == "directory" else urls.remote_details(info)
 
 
 def files_under(url: str) -> dict[str, str]:
@@ -70,7 +66,7 @@ def names_in(url: str) -> list[str]:
     """The names of the files and folders directly in a folder."""
     with reading(url):
         system, path = _filesystem(url)
-        found = system.ls(path + "/" if is_web(url) else path, detail=False)
+        found = system.ls(path, detail=False)
     inside = (name for name in found if name.rstrip("/") != path.rstrip("/"))
     return sorted({name_of(name) if is_web(url) else urls.basename(name) for name in inside})
 
@@ -97,7 +93,8 @@ def present(folder: str, candidates: list[str]) -> set[str]:
             for stem, dot, ending in [name.rpartition(".")]
             for case in (str, str.upper)
         }
-        return {name for name in spellings if system.exists(urls.join(path, name))}
+        has = system.has if is_web(folder) else system.exists
+        return {name for name in spellings if has(urls.join(path, name))}
 
 
 def _listing(folder: str) -> dict[str, list[str]]:
@@ -128,11 +125,10 @@ def opened(url: str, seekable: bool = False, keep: bool = False) -> Iterator[IO[
                 yield file
             return
         system, path = _filesystem(url)
-        # Not every web server serves byte ranges, so whole files are streamed.
-        options: dict[str, Any] = {"block_size": 0} if is_web(url) else {}
+        options: dict[str, Any] = {}
         if seekable:
             options = {"block_size": READ_BYTES if is_web(url) else _READ_AHEAD}
-            options |= {"cache_type": "mmap"} if keep and system.async_impl else {}
+            options |= {"cache_type": "mmap"} if keep and (is_web(url) or system.async_impl) else {}
         with system.open(path, "rb", **options) as file:
             yield file
 
@@ -165,7 +161,7 @@ class View(io.RawIOBase):
 
 def head(url: str, count: int) -> bytes:
     """A file's first bytes."""
-    with opened(url, seekable=not is_web(url)) as file:
+    with opened(url, seekable=True) as file:
         return file.read(count)
 
 
@@ -206,9 +202,9 @@ def _walk_local(url: str) -> Iterator[tuple[str, str]]:
 def _walk_remote(url: str) -> Iterator[tuple[str, str]]:
     system, path = _filesystem(url)
     prefix = path.rstrip("/") + "/"
-    for found in system.find(prefix if is_web(url) else path):
+    for found in system.find(path):
         name = found.removeprefix(prefix)
-        if found.startswith(prefix) and name and not name.endswith("/") and not (is_web(url) and "?" in name):
+        if found.startswith(prefix) and name and not name.endswith("/"):
             yield unquote(name) if is_web(url) else name, urls.join(url, name)
 
 
@@ -224,12 +220,11 @@ def reading(url: str) -> Iterator[None]:
     """Tell faults of the source, which last, from faults of the connection, which may pass."""
     try:
         yield
-    except (FileNotFoundError, NotADirectoryError) as error:
-        # fsspec reports every failed web request as a missing file, with the true reason as its cause.
-        if is_web(url) and error.__cause__ and not isinstance(error.__cause__, FileNotFoundError):
-            raise _remote_fault(url, error.__cause__) from None
-        raise InputError(f"{url} does not exist") from None
+    except (FileNotFoundError, NotADirectoryError):
+        raise MissingError(f"{url} does not exist") from None
     except OSError as error:
+        if is_web(url):
+            raise
         if urls.is_remote(url) and (refused := refusal(url, error)):
             raise refused from None
         if isinstance(error, PermissionError):
@@ -248,7 +243,7 @@ def _remote_fault(url: str, error: BaseException) -> Exception:
         return refused
     status = getattr(error, "status", None) or 0
     if status in (404, 410):
-        return InputError(f"{url} does not exist")
+        return MissingError(f"{url} does not exist")
     if 400 <= status < 500 and status not in (408, 429):
         return InputError(f"{url} cannot be read: the server answers {status}")
     return OSError(errno.EIO, f"{url} could not be fetched: {error}")

@@ -174,8 +174,13 @@ def _downloaded(files: Mapping[str, str]) -> Iterator[Path]:
 
     def copy(name: str) -> None:
         target = place(folder, name, "the listing")
-        with target.open("wb") as sink, opened(files[name]) as file:
-            sink.writelines(access.blocks(file))
+        with target.open("w+b") as sink:
+            if is_web(files[name]):
+                with access.reading(files[name]):
+                    urls.filesystem(files[name])[0].copy_into(files[name], sink)
+            else:
+                with opened(files[name]) as file:
+                    sink.writelines(access.blocks(file))
 
     with scratch() as folder:
         map_threads(copy, files, COPIERS)

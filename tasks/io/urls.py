@@ -54,6 +54,10 @@ def basename(url: str) -> str:
     return url.rstrip("/").rsplit("/", 1)[-1]
 
 
+def is_web(url: str) -> bool:
+    return url.startswith(("http://", "https://"))
+
+
 def is_s3(url: str) -> bool:
     return url.startswith(("s3://", "s3a://"))
 
@@ -64,6 +68,10 @@ def filesystem(url: str) -> tuple[Any, str]:
 
     if not is_remote(url):
         return fsspec.filesystem("file"), url
+    if is_web(url):
+        from floeline.tasks.io.web_files import WebFiles
+
+        return WebFiles(), url
     system, path = fsspec.core.url_to_fs(url)
     if system.async_impl:
         return fsspec.core.url_to_fs(url, use_listings_cache=False)
@@ -73,7 +81,9 @@ def filesystem(url: str) -> tuple[Any, str]:
 
 def is_file_server(url: str) -> bool:
     """Whether a URL is on a server such as SFTP's, which has true folders and takes one request at a time."""
-    return is_remote(url) and not url.startswith("memory://") and not filesystem(url)[0].async_impl
+    if not is_remote(url) or is_web(url) or url.startswith("memory://"):
+        return False
+    return not filesystem(url)[0].async_impl
 
 
 def exists(url: str) -> bool:

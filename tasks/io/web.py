@@ -1,31 +1,37 @@
-"""HTTP requests that wait and try again, renew their tokens, and send a secret to no host but its own."""
+"""Every HTTP request for data: it takes its turn, tries again, renews its token, and keeps a secret to its own host."""
 
 import json
 import logging
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from email.utils import parsedate_to_datetime
 from functools import cache
+from importlib.metadata import version
 from typing import Any, TypeVar
 from urllib.parse import urljoin, urlsplit
 
 import httpx
 
 from floeline.tasks.compute import cancelling
-from floeline.tasks.errors import CredentialsError, InputError, UnavailableError
-from floeline.tasks.io import limits
+from floeline.tasks.errors import CredentialsError, InputError, MissingError, UnavailableError
+from floeline.tasks.io import connections, limits, pace
 from floeline.tasks.log import say
 
 Result = TypeVar("Result")
 DELAYS_S: Sequence[float] = (1, 2, 4, 8, 15)
 """The waits between tries that bring nothing."""
+CROWDED_S = 600
+"""How long a server that has too many requests is waited for, before those waits begin."""
 LONGEST_WAIT_S = 900
 """For one request, the most that Retry-After may add up to."""
 JSON_BYTES = 200_000_000
 _REDIRECTS = 10
 _RENEW_EARLY_S = 60
+_brief: ContextVar[bool] = ContextVar("brief", default=False)
 
 
 class BusyError(ConnectionError):
@@ -34,6 +40,14 @@ class BusyError(ConnectionError):
     def __init__(self, message: str, wait_s: float = 0) -> None:
         super().__init__(message)
         self.wait_s = wait_s
+
+
+class CrowdedError(BusyError):
+    """A server has too many requests, which passes when other downloads end."""
+
+
+class RejectedError(InputError):
+    """A server finds fault with a request."""
 
 
 class Token:
@@ -64,8 +78,24 @@ def shown(url: str) -> str:
     """A URL as messages and keys may have it: without a password or a query, which may be a signature."""
     if "://" not in url:
         return url
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    scheme, _, rest = re.split("[?#]", url)[0].partition("://")
+    host, slash, path = rest.partition("/")
+    return f"{scheme}://{host.rpartition('@')[2]}{slash}{path}"
+
+
+def is_address(url: str) -> bool:
+    """Whether a text is a well-formed web address."""
+    with suppress(ValueError, httpx.InvalidURL):
+        return origin(url)[0] in ("http", "https") and bool(httpx.URL(url).host)
+    return False
+
+
+def joined(base: str, href: Any) -> str | None:
+    """Where a link leads, or None if that is no web address."""
+    with suppress(ValueError):
+        if isinstance(href, str) and is_address(url := urljoin(base, href)):
+            return url
+    return None
 
 
 def get_bytes(url: str, most_bytes: int, method: str = "GET", **options: Any) -> bytes:
@@ -90,29 +120,63 @@ def get_json(url: str, method: str = "GET", **options: Any) -> dict[str, Any]:
     raise InputError(f"{shown(url)} does not answer with a JSON object")
 
 
-def patiently(attempt: Callable[[], Result], url: str, progress: Callable[[], int] = lambda: 0) -> Result:
-    """Call `attempt` until it raises no ConnectionError, or raise UnavailableError.
+@contextmanager
+def briefly() -> Iterator[None]:
+    """Wait no longer for a crowded server than for any other, in a block that fetches what a run can do without."""
+    outer = _brief.set(True)
+    try:
+        yield
+    finally:
+        _brief.reset(outer)
 
-    A try that takes `progress` further than ever starts the count anew. One that is told when to come back counts as
-    a quarter of a failure.
+
+def patiently(
+    attempt: Callable[[], Result],
+    url: str,
+    progress: Callable[[], int] = lambda: 0,
+    passing: type[ConnectionError] = ConnectionError,
+) -> Result:
+    """Call `attempt` until it raises no `passing` error, or raise UnavailableError.
+
+    A try that takes `progress`, in bytes, further than ever starts the waits anew, unless it only dripped.
     """
-    failures, furthest, waited_s = 0.0, 0, 0.0
+    waits, furthest = _Waits(), 0
     while True:
+        started = time.monotonic()
         try:
             return attempt()
-        except ConnectionError as error:
-            fault, asked_s = str(error), getattr(error, "wait_s", 0)
-        if progress() > furthest:
-            failures, furthest = 0, progress()
-        waited_s += asked_s
-        if waited_s > LONGEST_WAIT_S:
-            raise UnavailableError(f"{shown(url)} could not be fetched: {fault}, and asks to wait {waited_s:.0f} s")
-        if failures >= len(DELAYS_S):
-            raise UnavailableError(f"{shown(url)} could not be fetched: {fault}")
-        wait_s = asked_s or DELAYS_S[int(failures)]
-        failures += 0.25 if asked_s else 1
-        say(f"{shown(url)}: {fault}; trying again in {wait_s:.0f} s")
+        except passing as error:
+            gain, furthest = progress() - furthest, max(progress(), furthest)
+            if gain > pace.LEAST_BYTES_A_SECOND * (time.monotonic() - started):
+                waits = _Waits()
+            wait_s = waits.after(error, f"{shown(url)} could not be fetched: {error}")
+            say(f"{shown(url)}: {error}; trying again in {wait_s:.0f} s")
         cancelling.sleep(wait_s)
+
+
+class _Waits:
+    """The waits between the tries of one request."""
+
+    def __init__(self) -> None:
+        self._failures = self._asked_s = self._crowded_s = 0.0
+        self._crowded = 0
+
+    def after(self, error: ConnectionError, words: str) -> float:
+        """The seconds to wait, or UnavailableError. A try that is told when to come back is a quarter of a failure."""
+        asked_s = error.wait_s if isinstance(error, BusyError) else 0
+        self._asked_s += asked_s
+        if self._asked_s > LONGEST_WAIT_S:
+            raise UnavailableError(f"{words}, and asks to wait {self._asked_s:.0f} s") from None
+        if isinstance(error, CrowdedError) and self._crowded_s < CROWDED_S and not _brief.get():
+            wait_s = max(asked_s, DELAYS_S[min(self._crowded, len(DELAYS_S) - 1)])
+            self._crowded += 1
+            self._crowded_s += wait_s
+            return wait_s
+        if self._failures >= len(DELAYS_S):
+            raise UnavailableError(words) from None
+        wait_s = asked_s or DELAYS_S[int(self._failures)]
+        self._failures += 0.25 if asked_s else 1
+        return wait_s
 
 
 @contextmanager
@@ -130,53 +194,75 @@ def answer(
     `body` is sent as JSON. The `private` headers and the `form` go only to the URL's own host, and each token only to
     its own. What may pass raises ConnectionError, a refusal PermissionError, and any other fault InputError.
     """
+    if not is_address(url):
+        raise InputError(f"{shown(url)} cannot be asked for: it is no well-formed web address")
     address, refused = url, None
-    try:
-        for _ in range(_REDIRECTS):
-            cancelling.check()
-            at_home = origin(address) == origin(url)
-            if form and not at_home:
-                raise CredentialsError(f"{shown(url)} redirects to another host, which is not given the password")
-            token = next((token for token in tokens if token.origin == origin(address)), None)
+    for _ in range(_REDIRECTS):
+        cancelling.check()
+        at_home = origin(address) == origin(url)
+        if form and not at_home:
+            raise CredentialsError(f"{shown(url)} redirects to another host, which is not given the password")
+        token = next((token for token in tokens if token.origin == origin(address)), None)
+        # The turn comes first, since a token may run out during the wait for it.
+        with connections.connection_to(address):
             secret = token.secret(refused) if token else ""
             signed, sent = address, {**(headers or {}), **(private or {} if at_home else {})}
             if token and token.in_query:
                 signed = f"{shown(address)}?{'&'.join(filter(None, [urlsplit(address).query, secret]))}"
             elif token:
                 sent["Authorization"] = f"Bearer {secret}"
-            client = _client(urlsplit(address).hostname in ("127.0.0.1", "localhost", "::1"))
-            request = client.build_request(method, signed, headers=sent, json=body, data=form)
-            with closing(client.send(request, stream=True)) as reply:
+            with _sent(method, signed, headers=sent, json=body, data=form) as reply:
                 if reply.has_redirect_location:
                     # A redirect often repeats the query.
-                    address = urljoin(address, reply.headers["Location"].replace(secret, "").rstrip("?&"))
+                    address = joined(address, reply.headers["Location"].replace(secret, "").rstrip("?&")) or ""
+                    if not address:
+                        raise InputError(f"{shown(url)} cannot be read: it redirects to no well-formed web address")
                     if reply.status_code == 303:
                         method, body, form = "GET", None, None
                 elif token and refused is None and reply.status_code in (401, 403):
                     refused = secret
                 else:
-                    _check_status(url, reply)
+                    _check_status(url, address, reply)
                     yield reply
                     return
-    except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.LocalProtocolError):
-        raise InputError(f"{shown(address)} cannot be asked for: its address or a header is malformed") from None
-    except httpx.RequestError as error:
-        raise ConnectionError(str(error) or type(error).__name__) from None
     raise InputError(f"{shown(url)} cannot be read: it redirects without end")
 
 
-def _check_status(url: str, reply: httpx.Response) -> None:
+@contextmanager
+def _sent(method: str, url: str, **options: Any) -> Iterator[httpx.Response]:
+    """One request on a connection of its own, which ends with the block."""
+    client = _client(urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1"))
+    try:
+        with pace.Pace() as watch:
+            request = client.build_request(method, url, extensions={"trace": watch.trace}, **options)
+            with closing(client.send(request, stream=True)) as reply:
+                watch.received = lambda: reply.num_bytes_downloaded
+                yield reply
+    except (httpx.InvalidURL, httpx.LocalProtocolError, UnicodeError):
+        raise InputError(f"{shown(url)} cannot be asked for: its address or a header is malformed") from None
+    except httpx.ProxyError as error:
+        raise ConnectionError(f"the proxy answers {error}") from None
+    except httpx.RequestError as error:
+        raise ConnectionError(str(error) or type(error).__name__) from None
+
+
+def _check_status(url: str, address: str, reply: httpx.Response) -> None:
     """Raise the error for a status. The server's own words are never quoted, since they may repeat a token."""
-    status = reply.status_code
+    status, wait_s = reply.status_code, _retry_after_s(reply.headers.get("Retry-After", ""))
     words = f"the server answers {status} {httpx.codes.get_reason_phrase(status)}".strip()
-    if status in (408, 429) or (status >= 500 and status != 501):
-        raise BusyError(words, _retry_after_s(reply.headers.get("Retry-After", "")))
+    # 503 is also how many servers turn away one connection too many.
+    if status == 429 or (status == 503 and connections.has_others(address)):
+        raise CrowdedError(words, wait_s)
+    if status == 408 or (status >= 500 and status != 501):
+        raise BusyError(words, wait_s)
+    if status == 407:
+        raise CredentialsError(f"the proxy wants a login for {shown(url)}; put it in HTTP_PROXY and HTTPS_PROXY")
     if status in (401, 403):
         raise (CredentialsError if status == 401 else PermissionError)(f"access to {shown(url)} is refused: {words}")
     if status in (404, 410):
-        raise InputError(f"{shown(url)} does not exist")
+        raise MissingError(f"{shown(url)} does not exist")
     if status >= 300:
-        raise InputError(f"{shown(url)} cannot be read: {words}")
+        raise RejectedError(f"{shown(url)} cannot be read: {words}")
 
 
 def _retry_after_s(header: str) -> float:
@@ -190,9 +276,22 @@ def _retry_after_s(header: str) -> float:
 
 @cache
 def _client(loopback: bool) -> httpx.Client:
-    """The process's client. It takes a proxy from the environment, except for this machine itself."""
+    """The process's client. It takes a proxy from the environment, except for this machine itself.
+
+    It keeps no idle connection, which a host would count against its limit.
+    """
     logging.getLogger("httpx").addFilter(_hide_queries)
-    return httpx.Client(timeout=httpx.Timeout(60, connect=15), trust_env=not loopback)
+    try:
+        return httpx.Client(
+            headers={"User-Agent": f"floeline/{version('floeline')}"},
+            timeout=httpx.Timeout(60, connect=15),
+            limits=httpx.Limits(max_connections=None, max_keepalive_connections=0),
+            trust_env=not loopback,
+        )
+    except ImportError:
+        raise UnavailableError("the proxy in the environment needs `pip install 'httpx[socks]'`") from None
+    except (ValueError, httpx.InvalidURL):
+        raise UnavailableError("HTTPS_PROXY, HTTP_PROXY, ALL_PROXY or NO_PROXY holds a malformed address") from None
 
 
 def _hide_queries(record: logging.LogRecord) -> bool:

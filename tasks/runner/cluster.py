@@ -15,6 +15,7 @@ from floeline.tasks.compute import cancelling
 from floeline.tasks.errors import portable
 from floeline.tasks.io import urls
 from floeline.tasks.log import say
+from floeline.tasks.runner.cluster_places import shared_with_cluster
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -50,7 +51,8 @@ def run_on(scheduler: str | None, function: Callable[..., Result], *arguments: A
 
 def _on_worker(function: Callable[..., Result], *arguments: Any) -> Result:
     try:
-        return function(*arguments)
+        with shared_with_cluster():
+            return function(*arguments)
     except Exception as error:
         sent = portable(error)
     raise sent  # Outside the handler, or it would have the original as its context.

@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -32,17 +33,27 @@ class Cut:
 
 
 @dataclass
+class Drip:
+    """An answer that begins so, and then goes on for ever, a space at a time."""
+
+    start: bytes = b"HTTP/1.1 200 OK\r\n\r\n"
+
+
+@dataclass
 class Server:
     url: str = ""
     asked: list = field(default_factory=list)
     rules: dict = field(default_factory=dict)
     """By a text in the path: a function of the `Asked`, or a list whose entries answer one request each.
 
-    An answer is None for the usual one, a status, (status, headers) with any content, a dict as JSON, or a `Cut`.
+    An answer is None for the usual one, a status, (status, headers) with any content, a dict as JSON, a `Cut` or a
+    `Drip`.
     """
     upstreams: dict = field(default_factory=dict)
     """By the start of a path, the URL of another loopback server that answers for it."""
     ranges: bool = True
+    open_now: list = field(default_factory=list)
+    """The requests whose answers have not begun."""
 
     def sent(self, text=""):
         """The bytes sent for the paths that hold a text."""
@@ -64,7 +75,11 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         headers = {name.lower(): value for name, value in self.headers.items()}
         state.asked.append(asked := Asked(self.command, unquote(path), query, headers, body))
+        state.open_now.append(self)
         rule = state.rule_for(asked)
+        state.open_now.remove(self)
+        if isinstance(rule, Drip):
+            return self.drip(rule.start)
         upstream = next((start for start in state.upstreams if path.startswith(start)), None)
         if isinstance(rule, dict):
             status, headers, content = 200, {"Content-Type": "application/json"}, json.dumps(rule).encode()
@@ -85,13 +100,21 @@ class _Handler(BaseHTTPRequestHandler):
 
     do_GET = do_HEAD = do_POST = do_PUT = do_DELETE = answer
 
+    def drip(self, start):
+        self.close_connection = True
+        with suppress(OSError):
+            self.wfile.write(start)
+            while True:
+                time.sleep(0.01)
+                self.wfile.write(b" ")
+
     def passed_on(self, url, asked):
         reply = self.server.client.request(asked.method, url, headers=asked.headers, content=asked.body)
         kept = ("content-length", "content-type", "content-range", "etag", "last-modified")
         return reply.status_code, {name: reply.headers[name] for name in kept if name in reply.headers}, reply.content
 
     def file(self, asked, ranges):
-        path = Path(self.server.folder, asked.path.lstrip("/"))
+        path = Path(self.server.folder, re.sub(r"^(http://[^/]*)?/+", "", asked.path))  # A proxy gets whole URLs.
         if not path.is_file():
             return 404, {}, b""
         content, etag = memoryview(path.read_bytes()), f'"{path.stat().st_mtime_ns}-{path.stat().st_size}"'

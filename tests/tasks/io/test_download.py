@@ -9,9 +9,9 @@ import pytest
 
 from floeline.tasks.errors import CredentialsError, InputError, UnavailableError, is_input_error, is_transient, portable
 from floeline.tasks.io import download as downloading
-from floeline.tasks.io import web
+from floeline.tasks.io import pace, web
 from floeline.tasks.io.download import download
-from tests.support.file_server import Cut, file_server
+from tests.support.file_server import Cut, Drip, file_server
 
 CONTENT = np.random.default_rng(0).bytes(10_000)
 
@@ -82,7 +82,43 @@ def test_retry_after_is_honoured_in_seconds_and_as_a_date(server, target, waits)
     date = formatdate(time.time() + 600, usegmt=True)
     server.rules["file"] = [*[(429, {"Retry-After": 7})] * 8, (503, {"Retry-After": date}), 500, 502]
     download(f"{server.url}/file", target, len(CONTENT), ("sha256", hashlib.sha256(CONTENT).hexdigest()))
-    assert waits == [*[7] * 8, pytest.approx(550, abs=51), 4, 8]
+    assert waits == [7, 7, 7, 8, 15, 15, 15, 15, pytest.approx(550, abs=51), 1, 2]
+
+
+@pytest.mark.parametrize("answer", [429, (429, {"Retry-After": 1})])
+def test_a_crowded_server_is_waited_for_ten_minutes_unless_the_file_can_be_spared(server, target, waits, answer):
+    server.rules["file"] = lambda asked: answer if sum(waits) < 590 else None
+    download(f"{server.url}/file", target)
+    assert target.read_bytes() == CONTENT and len(waits) < 50
+    waits.clear()
+    with web.briefly(), pytest.raises(UnavailableError, match="429"):
+        download(f"{server.url}/file", target)
+    assert sum(waits) <= 30
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        b"HTTP/1.1 200 OK\r\n\r\n{}",
+        b"HTTP/1.1 200 OK\r\nContent-Length: 999999\r\nETag: 1\r\n\r\n",
+        b"HTTP/1.1 200 OK\r\nEndless: ",
+    ],
+)
+def test_an_answer_that_drips_is_given_up(server, target, monkeypatch, start):
+    monkeypatch.setattr(pace, "SPAN_S", 0.1)
+    monkeypatch.setattr(web, "DELAYS_S", (1,))
+    server.rules["file"] = lambda asked: Drip(start)
+    for fetch in (web.get_json, lambda url: download(url, target)):
+        with pytest.raises(UnavailableError, match="sends next to nothing"):
+            fetch(f"{server.url}/file")
+    assert not target.exists()
+
+
+@pytest.mark.parametrize("location", ["http://[broken", "http://127.0.0.1:port/", "file:///file"])
+def test_a_redirect_that_leads_nowhere_is_one_line(server, target, location):
+    server.rules["file"] = lambda asked: (302, {"Location": location})
+    with pytest.raises((InputError, UnavailableError), match=r"no well-formed web address|could not be fetched"):
+        download(f"{server.url}/file", target)
 
 
 @pytest.mark.parametrize(("status", "kind"), [(404, InputError), (403, PermissionError), (401, CredentialsError)])
@@ -145,6 +181,15 @@ def test_an_object_store_resumes_at_the_part_that_broke(target, waits, monkeypat
     download("memory://download/file", target, system=system)
     system.rm("memory://download/file")
     assert target.read_bytes() == CONTENT and starts == [0, 4000, 4000, 8000]
+
+
+def test_an_object_store_that_is_crowded_is_waited_for_as_long(server, target, waits):
+    server.rules["bucket"] = lambda asked: (429, {}, b"<Error><Code>TooManyRequests</Code></Error>")
+    once = {"retries": {"total_max_attempts": 1}}
+    system = fsspec.filesystem("s3", key="key", secret="s", endpoint_url=server.url, config_kwargs=once)
+    with pytest.raises(UnavailableError):
+        download("s3://bucket/file", target, system=system)
+    assert sum(waits) > 600
 
 
 @pytest.mark.parametrize(("status", "code"), [(403, "InvalidAccessKeyId"), (400, "ExpiredToken")])

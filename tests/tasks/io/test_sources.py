@@ -6,6 +6,7 @@ import zipfile
 
 import pytest
 
+from floeline.tasks.compute import cancelling
 from floeline.tasks.errors import InputError
 from floeline.tasks.io import limits
 from floeline.tasks.io.sources import fetched, fingerprint, sidecars, unpacked
@@ -71,7 +72,8 @@ def test_a_download_brings_sidecars_and_is_removed(tmp_path):
 @pytest.mark.parametrize(
     ("status", "fault"), [(404, InputError), (403, PermissionError), (503, OSError), (429, OSError)]
 )
-def test_only_passing_faults_of_a_server_are_worth_a_retry(tmp_path, status, fault):
+def test_only_passing_faults_of_a_server_are_worth_a_retry(tmp_path, status, fault, monkeypatch):
+    monkeypatch.setattr(cancelling, "sleep", lambda seconds: None)
     with served(tmp_path, status) as url, pytest.raises(fault, match=r"a\.tif"):
         fingerprint(f"{url}/a.tif")
 

@@ -229,10 +229,10 @@ class PriorSettings(Section):
     )
     nsidc_url: tuple[str, ...] = Field(
         (
-            _NSIDC + "/G02202_V6/{hemisphere}/daily/{year}/sic_ps{h}25_{date}_*_v06r00.nc",
-            _NSIDC + "/G10016_V4/{hemisphere}/daily/{year}/sic_ps{h}25_{date}_*_icdr_v04r00.nc",
+            _NSIDC + "/G02202_V6/{hemisphere}/daily/{year}/sic_ps{h}25_{date}_*_v06r*.nc",
+            _NSIDC + "/G10016_V4/{hemisphere}/daily/{year}/sic_ps{h}25_{date}_*_icdr_v04r*.nc",
         ),
-        description="NSIDC's files. A name with * is looked up in its folder's listing.",
+        description="NSIDC's files. A name with * is looked up in its folder's listing, for the highest revision.",
     )
 
     @field_validator("climatology", mode="before")

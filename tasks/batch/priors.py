@@ -3,13 +3,16 @@
 import threading
 from contextlib import suppress
 from datetime import date, datetime
-from functools import cache
+from typing import Any
 
 from floeline.tasks.errors import InputError
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.products.ledger import Record
 from floeline.tasks.readers.concentration.services import Service
 from floeline.tasks.stages.prior.choice import Offer, offers
+
+_REVISED_DAYS = 30
+"""For so long after a scene, the grid that it was named with is checked for a revision."""
 
 
 class Priors:
@@ -21,9 +24,9 @@ class Priors:
         self._source, self._most_days = source, settings.max_age_days
         self._offers: list[Offer] = []
         self._lock = threading.Lock()
-        self._latest = None
+        self._service = None
         if source and (addresses := settings.addresses(source)):
-            self._latest = cache(Service(source, addresses, online=download).latest)
+            self._service = Service(source, addresses, online=download)
         elif source:
             with suppress(InputError, OSError):  # Each scene's own run will meet the fault again, and report it.
                 self._offers = offers(source)
@@ -42,13 +45,16 @@ class Priors:
             return False
         time = datetime.fromisoformat(record.time) if record.time else None
         age = prior["age_days"] and abs(prior["age_days"])
-        if self._latest:
-            return time is not None and self._has(time.date(), prior["hemisphere"], age)
+        if self._service:
+            return time is not None and self._has_untried(self._service, time.date(), prior)
         unseen = set(self.on_offer(time, age if prior["used"] else None)) - set(record.priors_seen)
         return bool(unseen or (prior["status"] == "unreachable" and self._offers))
 
-    def _has(self, day: date, hemisphere: str, age: int | None) -> bool:
-        """Whether the service has a grid that is younger than `age`."""
-        assert self._latest is not None
+    def _has_untried(self, service: Service, day: date, prior: dict[str, Any]) -> bool:
+        """Whether the service has a grid that the scene has not met, and that is nearer than its own or revises it."""
+        tried, reach = prior.get("tried", []), self._most_days
+        if prior["used"]:
+            may_be_revised = tried and (date.today() - day).days <= _REVISED_DAYS
+            reach = prior["age_days"] if may_be_revised else prior["age_days"] - 1
         with self._lock:
-            return self._latest(day, hemisphere, self._most_days if age is None else age - 1) is not None
+            return any(kept.mark not in tried for kept in service.grids(day, prior["hemisphere"], reach))

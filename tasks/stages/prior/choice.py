@@ -8,7 +8,7 @@ from pathlib import Path
 
 from floeline.algorithms._arrays import Mask
 from floeline.config._models import PriorSettings
-from floeline.tasks.errors import InputError, one_line
+from floeline.tasks.errors import InputError, MissingError, one_line
 from floeline.tasks.geo.grid import Grid
 from floeline.tasks.io import access, sources, urls, web
 from floeline.tasks.io.dates import time_in_name
@@ -43,6 +43,8 @@ class Choice:
     """The faults of files that would have been a better choice."""
     warnings: tuple[str, ...] = ()
     """What in the file speaks against the way it was read."""
+    tried: tuple[str, ...] = ()
+    """The mark of each of a service's grids that was looked at."""
 
 
 @dataclass(frozen=True)
@@ -108,11 +110,18 @@ def _from_service(
 ) -> Choice:
     if day is None:
         return Choice("no_date", "the scene has no date")
-    if kept := service.latest(day, hemisphere, most_days):
-        choice = _from_file(str(kept[0]), lattice, day, most_days, kept[1])
-        return replace(choice, passed_over=tuple(service.faults[:1]))
+    choices, marks = [], []
+    for kept in service.grids(day, hemisphere, most_days):
+        marks.append(kept.mark)
+        choices.append(_from_file(str(kept.path), lattice, day, most_days, kept.day))
+        if choices[-1].status == "used":
+            faults = [*service.faults, *(str(choice.reason) for choice in choices[:-1])]
+            return replace(choices[-1], passed_over=tuple(faults[:1]), tried=tuple(marks))
+    if choices and not service.faults:
+        return replace(choices[0], tried=tuple(marks))
     if service.faults:
-        return Choice("unreadable" if service.online else "unreachable", service.faults[0 if service.online else -1])
+        status, fault = ("unreadable", service.faults[0]) if service.online else ("unreachable", service.faults[-1])
+        return Choice(status, fault, tried=tuple(marks))
     return Choice("missing", f"{service.name} has no grid of {day} or of the {most_days} days before")
 
 
@@ -169,7 +178,7 @@ def _from_file(
         return replace(choice, status="too_old", reason=f"{name} is of {when}, and prior.max_age_days is {most_days}")
     placed = place(found, lattice)
     if not placed.coverage:
-        return replace(choice, status="no_overlap", reason=f"{name} misses the scene")
+        return replace(choice, status="no_overlap", reason=f"{name} misses the scene, or is empty there")
     return replace(choice, placed=placed)
 
 
@@ -189,4 +198,4 @@ def _failed(error: Exception) -> Choice:
     reason = one_line(error)
     if not isinstance(error, InputError):
         return Choice("unreachable", reason)
-    return Choice("missing" if reason.endswith("does not exist") else "unreadable", reason)
+    return Choice("missing" if isinstance(error, MissingError) else "unreadable", reason)

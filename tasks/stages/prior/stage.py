@@ -63,7 +63,7 @@ class _Builder:
         warnings += [warning for each in self._used for warning in each.warnings]
         if choice.placed and choice.age_days is None:
             warnings.append(f"the prior's age is unknown, since {'the scene' if choice.day else 'it'} has no date")
-        prior = {
+        prior: dict[str, Any] = {
             "used": choice.status == "used",
             "status": choice.status,
             "reason": choice.reason,
@@ -74,6 +74,8 @@ class _Builder:
             "hemisphere": hemisphere_of(self.lattice),
             "climatology": next((each.file for each in self._used if each.never_ice is not None), None),
         }
+        if choice.tried:
+            prior["tried"] = list(choice.tried)
         return {"prior": prior, "warnings": warnings}
 
     def key_parts(self, job: Job) -> Any:

@@ -1,9 +1,11 @@
 """Which grid a scene gets from a file, a folder or a service, and what is said when it gets none."""
 
 import multiprocessing
+import os
 import socket
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -39,8 +41,8 @@ def from_path(source, lattice=LATTICE, day=DAY):
     return choose(str(source), load_settings().prior, lattice, day)
 
 
-def from_service(url, lattice=LATTICE, name="{year}/{h}-{date}.nc"):
-    return choose("amsr2", load_settings(overrides=[f"prior.amsr2_url={url}/{name}"]).prior, lattice, DAY)
+def from_service(url, lattice=LATTICE, name="{year}/{h}-{date}.nc", day=DAY):
+    return choose("amsr2", load_settings(overrides=[f"prior.amsr2_url={url}/{name}"]).prior, lattice, day)
 
 
 def kept(tmp_path):
@@ -150,6 +152,57 @@ def test_after_a_404_yesterdays_grid_serves_until_the_days_own_arrives(tmp_path,
     assert from_service(server.url).age_days == 1
     write_grid(tmp_path / "site/2024/n-20240310.nc")
     assert from_service(server.url).age_days == 0
+
+
+def test_a_grid_that_is_empty_at_the_scene_gives_way_to_an_earlier_one(tmp_path, server):
+    gap = np.full((SIDE, SIDE), np.nan)
+    gap[:2] = 90
+    write_grid(tmp_path / "site/2024/n-20240310.nc", gap)
+    assert from_service(server.url).status == "no_overlap"
+    write_grid(tmp_path / "site/2024/n-20240308.nc")
+    choice = from_service(server.url)
+    assert (choice.age_days, len(choice.tried)) == (2, 2) and "is empty there" in choice.passed_over[0]
+
+
+def test_a_young_grid_is_asked_for_again_until_it_has_settled(tmp_path, server):
+    def percent(day):
+        return float(from_service(server.url, name="{date}.nc", day=day).placed.percent.mean().round())
+
+    young = datetime.now(UTC).date() - timedelta(2)
+    file = write_grid(tmp_path / f"site/{young:%Y%m%d}.nc", 40)
+    assert (percent(young), percent(young), server.sent()) == (40, 40, file.stat().st_size)
+    write_grid(file, 60)
+    assert percent(young) == 60
+    server.rules[file.name] = lambda asked: 503
+    assert percent(young) == 60
+
+    file = write_grid(tmp_path / "site/20240310.nc", 40)
+    assert percent(DAY) == 40
+    write_grid(file, 60)
+    assert percent(DAY) == 40
+    fetched = datetime(2024, 3, 14, tzinfo=UTC).timestamp()
+    os.utime(next((tmp_path / "home").rglob(file.name)), (fetched, fetched))
+    assert percent(DAY) == 60
+    server.asked.clear()
+    assert (percent(DAY), server.asked) == (60, [])
+
+
+def test_a_service_is_asked_for_one_day_at_a_time_and_in_floelines_name(tmp_path, server):
+    days, at_once = [DAY - timedelta(age) for age in range(3)], []
+    for day in days:
+        write_grid(tmp_path / f"site/2024/n-{day:%Y%m%d}.nc")
+    server.rules["2024"] = lambda asked: time.sleep(0.2) or at_once.append(len(server.open_now))
+    with ThreadPoolExecutor(3) as pool:
+        assert [choice.day for choice in pool.map(lambda day: from_service(server.url, day=day), days)] == days
+    assert at_once == [1, 1, 1] and all(one.headers["user-agent"].startswith("floeline/") for one in server.asked)
+
+
+def test_nsidcs_highest_revision_is_taken(tmp_path):
+    for name in ("am2_v06r00", "F17_v06r01"):
+        write_grid(tmp_path / f"site/sic_psn25_20240310_{name}.nc")
+    with served(tmp_path / "site") as url:
+        pattern = load_settings().prior.nsidc_url[0].rpartition("/")[2]
+        assert from_service(url, name=pattern).file.endswith("F17_v06r01.nc")
 
 
 @pytest.mark.parametrize("fault", [(429, {"Retry-After": "0.01"}), 503, Cut(1000)])

@@ -2,28 +2,27 @@
 
 import logging
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
-from urllib.parse import quote, urlencode, urljoin, urlsplit
+from urllib.parse import quote, urlsplit
 
 from floeline.config import SettingsError
+from floeline.tasks.batch import stac_pages
+from floeline.tasks.batch.passes import without_repeats
 from floeline.tasks.batch.selection import Selection
-from floeline.tasks.errors import InputError, UnavailableError
-from floeline.tasks.io import access, web
+from floeline.tasks.errors import InputError
+from floeline.tasks.io import web
 from floeline.tasks.log import say
 from floeline.tasks.readers.catalogue.hosts import CATALOGUES
-from floeline.tasks.readers.catalogue.item import POLARISATIONS, Item, parse
+from floeline.tasks.readers.catalogue.item import POLARISATIONS, Item, malformed, parse
 from floeline.tasks.store.datasets import key_of
 
 COLLECTION = "sentinel-1-grd"
 PAGE_ITEMS = 100
 MODES = ("EW", "IW", "SM")
 _USUAL_MODES = ("EW", "IW")
-_IDLE_PAGES = 100
-"""A search that gives this many pages in a row with no new item would never end."""
 
 Words = str | Sequence[str] | None
 
@@ -66,8 +65,11 @@ class Catalogue:
         if self.given in CATALOGUES and needs_start and selection.start is None:
             raise SettingsError(f"{self.given} goes back to 2014: give --start")
 
-    def search(self, selection: Selection) -> list[Item]:
-        """Find the scenes, the oldest first, with one item for each acquisition: the one that was updated last."""
+    def search(self, selection: Selection, mapped: Collection[str] = ()) -> list[Item]:
+        """Find the scenes, the oldest first, with one item for each acquisition: the one that was updated last.
+
+        Of a pass that was cut twice, the acquisitions that are `mapped` come first, and then the regular processing.
+        """
         named = re.search(r"/collections/([^/]+)$", self.given)
         collection = named[1] if named else COLLECTION
         try:
@@ -84,7 +86,16 @@ class Catalogue:
         # Servers differ in what they filter by, and some ignore what they do not know.
         wanted = [item for item in items if self._wants(item) and _is_within(item, selection)]
         wanted.sort(key=lambda item: (bool(item.files), item.updated, item.id, item.product))
-        return sorted({item.name: item for item in wanted}.values(), key=lambda item: (str(item.time), item.name))
+        best = sorted(
+            {item.name: item for item in wanted}.values(),
+            key=lambda item: (bool(item.files), not item.near_real_time, item.updated, item.name),
+            reverse=True,
+        )
+        found = sorted(without_repeats(best, selection.region, mapped), key=lambda item: (str(item.time), item.name))
+        for item in found:
+            if item.fault:
+                say(f"warning: {item.fault}", logging.WARNING)
+        return found
 
     def _has(self, collection: str) -> bool:
         if self.given not in CATALOGUES:
@@ -96,6 +107,8 @@ class Catalogue:
 
     def _wants(self, item: Item) -> bool:
         """Whether an item fits the choice. HH with HV needs both, and HH with VV either, as no scene has those two."""
+        if item.fault:
+            return True
         sets = [{name for name in self.polarisations if name[0] == sent} for sent in "HV"]
         has_bands = not self.polarisations or any(names and names <= set(item.polarisations) for names in sets)
         return item.is_grd and has_bands and (item.mode is None or re.sub(r"S\d", "SM", item.mode) in self.modes)
@@ -104,58 +117,21 @@ class Catalogue:
         search = {"limit": PAGE_ITEMS, "collections": collection and [collection], "datetime": _interval(selection)}
         for box in selection.region.boxes if selection.region else [None]:
             body = {key: value for key, value in (search | {"bbox": box}).items() if value}
-            for feature in _features(f"{self.root}/search", body):
-                # A copy of a catalogue may keep the links of the original, so they are not trusted for this.
-                names = (feature.get("collection") or collection or COLLECTION, feature.get("id"))
-                url = "{}/collections/{}/items/{}".format(self.root, *(quote(str(name), safe="") for name in names))
-                try:
-                    yield parse(feature, url, urljoin(url, _link(feature, "self").get("href")))
-                except InputError as error:
-                    say(f"warning: {error}; it is left out", logging.WARNING)
+            for feature in stac_pages.features(f"{self.root}/search", body):
+                yield self._item(feature if isinstance(feature, dict) else {}, collection or COLLECTION)
 
-
-def _features(url: str, body: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Follow a search through its pages, each of whose `next` links says how to ask for the next."""
-    headers: dict[str, str] = {}
-    method, idle, asked, seen = "POST", 0, set(), set()
-    while idle < _IDLE_PAGES:
-        asked.add(key_of(url, method, body, headers))
-        if len(asked) == 1:
-            page = _first_page(url, body)
-        else:
-            page = web.get_json(url, method, body=body if method == "POST" else None, private=headers)
-        if not isinstance(page.get("features"), list):
-            raise InputError(f"{web.shown(url)} does not answer as a STAC API does")
-        idle += 1
-        for feature in page["features"]:
-            if isinstance(feature, dict):
-                yield feature
-                idle *= str(feature.get("id")) in seen
-                seen.add(str(feature.get("id")))
-        if not (link := _link(page, "next")):
-            return
-        url, method = urljoin(url, link["href"]), str(link.get("method") or "GET").upper()
-        body = (body if link.get("merge") or "body" not in link else {}) | (link.get("body") or {})
-        headers = (headers if link.get("merge") else {}) | (link.get("headers") or {})
-        if key_of(url, method, body, headers) in asked:
-            break
-    raise UnavailableError(f"the pages of {web.shown(url)} go round in a circle, so scenes may be missing from them")
-
-
-def _first_page(url: str, body: dict[str, Any]) -> dict[str, Any]:
-    """A STAC API need not take a search by POST, so GET is tried too."""
-    try:
-        return web.get_json(url, "POST", body=body)
-    except InputError:
-        query = {key: ",".join(map(str, value)) if isinstance(value, list) else value for key, value in body.items()}
-        with suppress(InputError):
-            return web.get_json(f"{url}?{urlencode(query)}")
-        raise
-
-
-def _link(holder: dict[str, Any], relation: str) -> dict[str, Any]:
-    links = (link for link in holder.get("links") or () if isinstance(link, dict) and link.get("href"))
-    return next((link for link in links if link.get("rel") == relation), {})
+    def _item(self, feature: dict[str, Any], collection: str) -> Item:
+        """An item that cannot be read is kept with its fault, so that a batch lists it as failed."""
+        identity = str(feature.get("id") or f"unnamed-{key_of(repr(feature))[:8]}")
+        # A copy of a catalogue may keep the links of the original, so they are not trusted for this.
+        names = (str(feature.get("collection") or collection), identity)
+        url = "{}/collections/{}/items/{}".format(
+            self.root, *(quote(name, safe="", errors="replace") for name in names)
+        )
+        try:
+            return parse(feature, url, web.joined(url, stac_pages.link(feature, "self").get("href")))
+        except InputError as error:
+            return malformed(identity, url, str(error))
 
 
 def _interval(selection: Selection) -> str | None:
@@ -171,11 +147,7 @@ def _is_within(item: Item, selection: Selection) -> bool:
 
 
 def _check_url(url: str) -> None:
-    try:
-        is_web = access.is_web(url) and web.origin(url)[1]
-    except ValueError:
-        is_web = False
-    if not is_web:
+    if not web.is_address(url):
         names, shown = ", ".join(CATALOGUES), url.partition("?")[0].rpartition("@")[2]
         raise SettingsError(f"the catalogue must be {names} or the URL of a STAC API, not {shown!r}")
     if urlsplit(url).query or "@" in urlsplit(url).netloc:

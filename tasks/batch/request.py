@@ -11,7 +11,7 @@ from floeline.tasks.batch.selection import Selection
 from floeline.tasks.io import urls
 from floeline.tasks.pipeline import checks
 from floeline.tasks.pipeline.request import Request
-from floeline.tasks.readers.catalogue.hosts import CDSE_NEEDS, has_cdse_account
+from floeline.tasks.readers.catalogue.hosts import cdse_lack
 from floeline.tasks.store.prune import size_in_bytes
 
 LOOK_BACK_DAYS = 5
@@ -91,8 +91,8 @@ def _check_source(folder: str | None, read_elsewhere: bool, options: dict[str, A
         raise SettingsError("the look-back is a number of days from 0 to 10000, and goes with a catalogue")
     if catalogue is not None:
         catalogue.check_bounded(options.get("selection") or Selection(), needs_start=not daily)
-        if catalogue.given == "cdse" and not read_elsewhere and not has_cdse_account():
-            raise SettingsError(CDSE_NEEDS)
+        if catalogue.given == "cdse" and not read_elsewhere and (lack := cdse_lack()):
+            raise SettingsError(lack)
 
 
 def _must_exist(watched: str) -> str:

@@ -4,15 +4,16 @@ import os
 import time
 from contextlib import suppress
 from functools import cache, cached_property
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 import fsspec
 
-from floeline.tasks.errors import CredentialsError, InputError, UnavailableError
+from floeline.tasks.errors import CredentialsError, InputError
 from floeline.tasks.io import access, urls, web
 from floeline.tasks.io.dates import time_in_text
-from floeline.tasks.readers.catalogue.item import Asset
+from floeline.tasks.readers.catalogue.item import Asset, Item
 
 CATALOGUES = {
     "earth-search": "https://earth-search.aws.element84.com/v1",
@@ -25,9 +26,12 @@ AZURE_TOKENS = "https://planetarycomputer.microsoft.com/api/sas/v1/token/sentine
 CDSE_S3 = "https://eodata.dataspace.copernicus.eu"
 CDSE_FILES = "https://download.dataspace.copernicus.eu"
 CDSE_TOKENS = "https://identity.dataspace.copernicus.eu/auth/realms/CDSE/protocol/openid-connect/token"
-CDSE_NEEDS = (
+_CDSE_NEEDS = (
     "the Copernicus Data Space gives its files only to an account: set CDSE_S3_ACCESS_KEY and CDSE_S3_SECRET_KEY,"
     " or CDSE_USERNAME and CDSE_PASSWORD"
+)
+_CDSE_NEEDS_S3 = (
+    "the Copernicus Data Space's S3 keys need `pip install 'floeline[s3]'`; or set CDSE_USERNAME and CDSE_PASSWORD"
 )
 _AWS_BUCKET, _CDSE_BUCKET = "s3://sentinel-s1-l1c/", "s3://eodata/"
 
@@ -56,12 +60,12 @@ class Router:
         if href.startswith(_AWS_BUCKET) and not self.has_mirror:
             return Route(urls.join(AWS_FILES, href.removeprefix(_AWS_BUCKET)))
         if href.startswith(_CDSE_BUCKET):
-            if keys := _cdse_keys():
+            if (keys := _cdse_keys()) and _has_s3():
                 return Route(href, system=_cdse_s3(*keys))
             if file.https and _cdse_login():
                 return Route(file.https, _tokens_for(file.https))
             if not self.has_mirror and not _endpoint_is_cdse():
-                raise CredentialsError(CDSE_NEEDS)
+                raise CredentialsError(cdse_lack() or _CDSE_NEEDS)
         if href.startswith("s3://"):
             return Route(href, system=self._usual_s3)
         if urls.is_remote(self._source) and href.partition("://")[0] != self._source.partition("://")[0]:
@@ -79,15 +83,35 @@ class Router:
         return _s3(anon=True)
 
 
-def has_cdse_account() -> bool:
-    return bool(_cdse_keys() or _cdse_login() or _endpoint_is_cdse())
+def cdse_lack() -> str | None:
+    """What this process lacks to read the Copernicus Data Space's files, if anything."""
+    if _cdse_login():
+        return None
+    if _cdse_keys() or _endpoint_is_cdse():
+        return None if _has_s3() else _CDSE_NEEDS_S3
+    return _CDSE_NEEDS
+
+
+def elsewhere(item: Item) -> str:
+    """Advice for an item whose files cannot be had."""
+    others = [name for name, root in CATALOGUES.items() if not item.url.startswith(f"{root}/")]
+    return f"another catalogue may have the same scenes: --catalogue {' or '.join(others)}"
+
+
+def s3_endpoint(route: Route) -> str | None:
+    """The address of the S3 server that a route leads to, unless that is AWS's."""
+    return route.system and (route.system.endpoint_url or _own_endpoint())
+
+
+def _has_s3() -> bool:
+    return find_spec("s3fs") is not None
 
 
 def _s3(**options: Any) -> Any:
-    try:
-        return fsspec.filesystem("s3", use_listings_cache=False, **options)
-    except ImportError:
-        raise UnavailableError("the product is in S3, which needs `pip install 'floeline[s3]'`") from None
+    if not _has_s3():
+        # Like a lack of keys, this would fail every scene.
+        raise CredentialsError("the product is in S3, which needs `pip install 'floeline[s3]'`")
+    return fsspec.filesystem("s3", use_listings_cache=False, **options)
 
 
 def _cdse_s3(key: str, secret: str) -> Any:
@@ -124,7 +148,7 @@ def _tokens_for(href: str) -> tuple[web.Token, ...]:
         return (_azure_token(AZURE_FILES),)
     if web.origin(href) == web.origin(CDSE_FILES):
         if not (login := _cdse_login()):
-            raise CredentialsError(CDSE_NEEDS)
+            raise CredentialsError(_CDSE_NEEDS)
         return (_cdse_token(CDSE_FILES, *login),)
     return ()
 
@@ -135,9 +159,8 @@ def _azure_token(host: str) -> web.Token:
 
     def fetch() -> tuple[str, float]:
         key = os.environ.get("PC_SDK_SUBSCRIPTION_KEY", "").strip()
-        reply = _ask(
-            "the Planetary Computer", AZURE_TOKENS, "token", private={"Ocp-Apim-Subscription-Key": key} if key else {}
-        )
+        login = {"private": {"Ocp-Apim-Subscription-Key": key}} if key else {}
+        reply = _ask("the Planetary Computer", AZURE_TOKENS, "token", **login)
         end = time_in_text(reply.get("msft:expiry"))
         return reply["token"], end.timestamp() if end else time.time() + 600
 
@@ -163,12 +186,19 @@ def _cdse_token(host: str, username: str, password: str) -> web.Token:
     return web.Token(host, fetch)
 
 
-def _ask(who: str, url: str, key: str, **options: Any) -> dict[str, Any]:
-    """Ask for a token. Without one every scene would fail, so none of them is blamed."""
-    try:
-        reply = web.get_json(url, **options)
-    except (InputError, PermissionError) as error:
-        raise CredentialsError(f"{who} gives no token; check the credentials in the environment ({error})") from None
-    if not isinstance(reply.get(key), str):
-        raise CredentialsError(f"{who} answers with no token")
-    return reply
+def _ask(who: str, url: str, key: str, **login: Any) -> dict[str, Any]:
+    """Ask for a token. Only the refusal of a `login` lasts: a busy service also answers 404, or with a page."""
+
+    def attempt() -> dict[str, Any]:
+        try:
+            reply = web.get_json(url, **login)
+        except (InputError, PermissionError) as error:
+            if login and isinstance(error, web.RejectedError | PermissionError):
+                advice = "check the credentials in the environment"
+                raise CredentialsError(f"{who} gives no token; {advice} ({error})") from None
+            raise ConnectionError(f"{who} gives no token ({error})") from None
+        if not isinstance(reply.get(key), str):
+            raise ConnectionError(f"{who} answers with no token")
+        return reply
+
+    return web.patiently(attempt, url)

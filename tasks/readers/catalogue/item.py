@@ -57,6 +57,9 @@ class Item:
     footprint: shapely.Geometry | None = field(repr=False)
     files: Mapping[str, Asset] = field(repr=False)
     """The files by their paths in a SAFE folder; empty if the assets are not a SAFE's. Hrefs may be signed."""
+    near_real_time: bool = False
+    fault: str | None = None
+    """Why the item cannot be read, if it cannot."""
 
     @property
     def fingerprint(self) -> str:
@@ -105,24 +108,36 @@ def parse(feature: Mapping[str, Any], url: str, base: str | None = None) -> Item
     """Make an item of its JSON. Relative hrefs start from `base`, by default its URL."""
     try:
         return _parse(feature, url, base or url)
-    except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
-        raise InputError(f"{web.shown(url)} is a malformed STAC item ({type(error).__name__})") from None
+    except ValueError as error:
+        raise InputError(f"{web.shown(url)} is a malformed STAC item: {error}") from None
+
+
+def malformed(identity: str, url: str, fault: str) -> Item:
+    """What is known of an item that `parse` refuses."""
+    name = acquisition_in(identity)
+    time = time_in_name(name or "")
+    return Item(url, identity, name or _as_name(identity), "", time, None, (), True, None, "", None, {}, fault=fault)
 
 
 def _parse(feature: Mapping[str, Any], url: str, base: str) -> Item:
-    identity, properties = str(feature["id"]), feature["properties"]
-    assets = {
-        key.lower().replace("_", "-"): _asset(value, base)
-        for key, value in (feature.get("assets") or {}).items()
-        if "href" in value
-    }
-    bands = [name for name in POLARISATIONS if name.lower() in assets]
+    """Only what a map needs must be well formed. Any other field that is not counts as absent."""
+    if feature.get("id") in (None, ""):
+        raise ValueError("it has no id")
+    identity, properties, listed = str(feature["id"]), feature.get("properties"), feature.get("assets") or {}
+    if not isinstance(properties, dict) or not isinstance(listed, dict):
+        raise ValueError(f"its {'assets' if isinstance(properties, dict) else 'properties'} are no JSON object")
+    given = {key.lower().replace("_", "-"): value for key, value in listed.items()}
+    assets = {key: asset for key, value in given.items() if (asset := _asset(value, base))}
+    bands = [name for name in POLARISATIONS if given.get(name.lower()) is not None]
+    if unusable := [name.lower() for name in bands if name.lower() not in assets]:
+        raise ValueError(f"its asset {unusable[0]} has no well-formed href")
     folder = _folder_of(assets[bands[0].lower()].href) if bands else None
     product = urls.basename(folder).removeprefix("Nodes(").rstrip(")").removesuffix(".SAFE") if folder else ""
     acquisition = acquisition_in(identity) or acquisition_in(product)
     mode = str(properties.get("sar:instrument_mode") or (acquisition or "")[4:6]).upper() or None
     kind = properties.get("sar:product_type") or properties.get("product:type")
-    shape = properties.get("s1:shape") or properties.get("proj:shape")
+    stated = re.findall("[HV]{2}", str(properties.get("sar:polarizations")).upper())
+    timeliness = properties.get("s1:product_timeliness") or properties.get("product:timeliness_category")
     return Item(
         url,
         identity,
@@ -130,13 +145,25 @@ def _parse(feature: Mapping[str, Any], url: str, base: str) -> Item:
         product,
         _start(properties, acquisition),
         mode,
-        tuple(bands or (str(name).upper() for name in properties.get("sar:polarizations") or ())),
+        tuple(bands or stated),
         "GRD" in str(kind).upper() if kind else bool(acquisition or folder),
-        int(shape[0]) * int(shape[1]) if shape else None,
+        _pixels(properties.get("s1:shape") or properties.get("proj:shape")),
         str(properties.get("updated") or properties.get("created") or ""),
         _footprint(feature),
         _files(assets, bands, mode.lower() if mode in ("EW", "IW") else "sm") if folder else {},
+        str(timeliness).upper().startswith("NRT"),
     )
+
+
+def _pixels(shape: Any) -> int | None:
+    sides = [_count(side) for side in shape] if isinstance(shape, list | tuple) else []
+    return sides[0] * sides[1] if len(sides) == 2 and sides[0] and sides[1] else None
+
+
+def _count(given: Any) -> int | None:
+    with suppress(TypeError, ValueError, OverflowError):
+        return int(given) if int(given) > 0 else None
+    return None
 
 
 def _as_name(identity: str) -> str:
@@ -156,23 +183,40 @@ def _start(properties: Mapping[str, Any], acquisition: str | None) -> datetime |
 
 def _footprint(feature: Mapping[str, Any]) -> shapely.Geometry | None:
     """Cut at 180 degrees, which some catalogues leave undone. None if the item has no area."""
-    with suppress(InputError, shapely.errors.ShapelyError):
+    with suppress(InputError, shapely.errors.ShapelyError, LookupError, TypeError, AttributeError, ValueError):
         if feature.get("geometry"):
             parts = shapely.get_parts(shapely.force_2d(shapely.geometry.shape(feature["geometry"])))
             return Region.from_polygons(parts[shapely.get_dimensions(parts) == 2]).shape
     return None
 
 
-def _asset(asset: Mapping[str, Any], base: str) -> Asset:
-    href, size = str(asset["href"]), asset.get("file:size")
-    if "://" not in href:
-        # urljoin knows no s3://.
-        scheme, _, rest = base.rpartition("://")
-        href = urljoin(f"http://{rest}", href).replace("http://", f"{scheme}://" if scheme else "", 1)
+def _asset(asset: Any, base: str) -> Asset | None:
+    if not (href := _absolute(_inside(asset, "href"), base)):
+        return None
     checksum = str(asset.get("file:checksum") or "").lower()
     digests = [(name, checksum.removeprefix(code)) for code, name in _MULTIHASHES.items() if checksum.startswith(code)]
-    https = asset.get("alternate", {}).get("https", {}).get("href")
-    return Asset(href, https, int(size) if size else None, next(iter(digests), None))
+    https = _absolute(_inside(asset, "alternate", "https", "href"), base)
+    return Asset(href, https, _count(asset.get("file:size")), next(iter(digests), None))
+
+
+def _inside(value: Any, *keys: str) -> Any:
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def _absolute(href: Any, base: str) -> str | None:
+    """An href as a whole URL or path, or None if it is malformed."""
+    if not isinstance(href, str) or not href:
+        return None
+    with suppress(ValueError):
+        if "://" not in href:
+            # urljoin knows no s3://.
+            scheme, _, rest = base.rpartition("://")
+            href = urljoin(f"http://{rest}", href).replace("http://", f"{scheme}://" if scheme else "", 1)
+        web.origin(href)
+        return str(href)
+    return None
 
 
 def _files(assets: Mapping[str, Asset], bands: list[str], mode: str) -> dict[str, Asset]:

@@ -1,7 +1,7 @@
 """Searching a real STAC server, and the pages that other servers are known to give."""
 
 import json
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import pytest
 import shapely
@@ -13,6 +13,7 @@ from floeline.tasks.batch.request import BatchRequest
 from floeline.tasks.batch.selection import Selection
 from floeline.tasks.errors import InputError, UnavailableError
 from floeline.tasks.io import web
+from floeline.tasks.readers.catalogue.fetch import fetched
 from tests.support.catalogue import item_for, loopback_catalogue, product_name
 from tests.support.file_server import file_server
 
@@ -118,7 +119,7 @@ def test_an_empty_page_and_repeated_items_lose_and_double_nothing(server):
     server.rules["/search"] = [
         page(first, following={"href": "search", "method": "POST", "merge": True, "body": {"token": "b"}}),
         page(following={"href": f"{server.url}/search?page=3", "headers": {"Page-Key": "c"}}),
-        page(second, again, first, second | {"id": "another id"}, {"id": "malformed"}),
+        page(second, again, first, second | {"id": "another id"}),
     ]
     found = Catalogue.checked(server.url).search(MARCH)
     assert [one.name for one in found] == [first["id"], second["id"]] and found[0].id == again["id"]
@@ -132,9 +133,71 @@ def test_the_recorded_pages_lead_to_the_next_and_hold_no_scene(server, shared, n
     recorded, empty = (json.loads((shared / f"data/stac/{n}.json").read_text()) for n in (name, "cdse_page_empty"))
     (link,) = (link for link in recorded["links"] if link["rel"] == "next")
     link["href"] = f"{server.url}/search"
+    recorded = {key: value for key, value in recorded.items() if key not in ("numberMatched", "context")}
     server.rules |= {"/search": [recorded, empty], "/collections": [{"id": "sentinel-1-grd"}]}
     assert days(server.url, Selection()) == []
     assert json.loads(server.asked[1].body) == link["body"]
+
+
+def test_a_count_is_held_against_all_pages_and_a_repeated_item_counts_once(server):
+    first, second = item("2024-03-01T07:00:00"), item("2024-03-02T07:00:00")
+    start = page(first, following={"href": "search?2", "headers": {"A": ["2", 3], "B": 4}}) | {"numberMatched": 2}
+    server.rules["/search"] = [start, page(second) | {"numberMatched": 3}, start, page(first)]
+    assert days(server.url) == [1, 2]
+    assert (server.asked[1].headers["a"], server.asked[1].headers["b"]) == ("2, 3", "4")
+    with pytest.raises(UnavailableError, match="end after 1"):
+        days(server.url)
+
+
+@pytest.mark.parametrize("odd", [None, "http://[broken", 7, [None], {"https": None}, {"type": "Polygon"}])
+def test_no_field_that_a_map_can_do_without_costs_a_scene(server, odd):
+    one = item("2024-03-01T07:00:00") | {"geometry": odd, "links": [odd, {"rel": "self", "href": odd}]}
+    one["assets"]["hh"] |= dict.fromkeys(("alternate", "file:size", "file:checksum"), odd)
+    one["assets"] |= {"thumbnail": odd, "schema-noise-hh": {"href": odd}}
+    one["properties"] |= dict.fromkeys(("proj:shape", "sar:polarizations", "updated", "start_datetime"), odd)
+    server.rules["/search"] = [page(one)]
+    (found,) = Catalogue.checked(server.url).search(MARCH)
+    assert (found.fault, found.polarisations, len(found.files)) == (None, ("HH", "HV"), 9)
+
+
+def test_an_item_that_cannot_be_read_is_kept_to_fail_with_its_cause(server):
+    broken = item("2024-03-01T07:00:00")
+    broken["assets"]["hv"]["href"] = "http://[broken"
+    server.rules["/search"] = [page(broken, {"id": "bare"}, None)]
+    found = Catalogue.checked(server.url).search(MARCH)
+    for one, words in zip(found, ("asset hv has no well-formed href", "properties are no", "has no id"), strict=True):
+        with pytest.raises(InputError, match=words), fetched(one):
+            pass
+
+
+def cut(start, end, timeliness="Fast-24h", take="0455AA"):
+    """The item of the seconds from `start` to `end` of one pass, which runs north by a degree a minute."""
+    times = [f"{datetime(2020, 3, 1, 7) + timedelta(seconds=second):%Y%m%dT%H%M%S}" for second in (start, end)]
+    name = f"S1A_EW_GRDM_1SDH_{times[0]}_{times[1]}_036860_{take}_0F0F"
+    made = item_for(name, f"http://127.0.0.1/{name}", shapely.box(0, 75 + start / 60, 9, 75 + end / 60))
+    made["properties"]["s1:product_timeliness"] = timeliness
+    return made
+
+
+@pytest.mark.parametrize(
+    ("regular", "quick", "options", "expected"),
+    [
+        ([(0, 64), (60, 120), (120, 180)], [(20, 80), (80, 140), (140, 200)], {}, [0, 60, 120]),
+        ([(0, 60), (120, 180)], [(20, 80), (80, 140)], {}, [0, 20, 80, 120]),  # They fill a gap.
+        ([(0, 60)], [(40, 100)], {}, [0, 40]),
+        ([(0, 60)], [(40, 100)], {"bbox": "1,75.7,2,75.9"}, [0]),
+        ([(0, 64), (60, 120)], [], {"bbox": "1,76.01,2,76.02"}, [0, 60]),
+        ([(0, 60)], [(7, 67)], {"mapped": [(7, 67)]}, [7]),
+        ([(0, 60), (60, 120)], [], {"mapped": [(-7, 53), (53, 113)]}, []),
+        ([(0, 60)], [(7, 67)], {"take": "0455AB"}, [0, 7]),
+    ],
+)
+def test_a_pass_that_was_cut_twice_is_taken_once_and_with_no_gap(server, regular, quick, options, expected):
+    twins = [cut(*span, "NRT-3h", options.get("take", "0455AA")) for span in quick]
+    server.rules["/search"] = [page(*twins, *(cut(*span) for span in regular))]
+    mapped = [cut(*span)["id"] for span in options.get("mapped", [])]
+    found = Catalogue.checked(server.url).search(Selection.checked(bbox=options.get("bbox")), mapped)
+    assert [one.time.minute * 60 + one.time.second for one in found] == expected
 
 
 def test_what_a_server_should_have_left_out_is_left_out(server, tmp_path):
@@ -157,6 +220,15 @@ def test_what_a_server_should_have_left_out_is_left_out(server, tmp_path):
     [
         (lambda asked: page(following={"href": "search?again"}), UnavailableError, "in a circle"),
         (lambda asked: page(following={"href": f"search?{asked.query}x"}), UnavailableError, "in a circle"),
+        (lambda asked: page(item("2024-03-01T07:00:00")) | {"numberMatched": 250}, UnavailableError, "250 .* after 1"),
+        (lambda asked: page() | {"context": {"matched": 2}}, UnavailableError, "2 items match"),
+        (lambda asked: page(following={"href": "?p", "body": "token=3"}), UnavailableError, "object as its body"),
+        (lambda asked: page(following={"href": "?p", "headers": ["a"]}), UnavailableError, "object as its headers"),
+        (lambda asked: page(following={"href": "?p", "headers": {"a": "\u00e5"}}), InputError, "header is malformed"),
+        (lambda asked: page(following={"href": "?p", "method": "DELETE"}), UnavailableError, "neither GET nor POST"),
+        (lambda asked: page(following={"href": "http://[broken"}), UnavailableError, "no web address"),
+        (lambda asked: page(following={"href": 2}), UnavailableError, "no web address"),
+        (lambda asked: page() | {"links": 2}, UnavailableError, "links are no list"),
         (lambda asked: 503, UnavailableError, "503"),
         (lambda asked: {"hello": 1}, InputError, "as a STAC API"),
         (lambda asked: 200, InputError, "JSON"),

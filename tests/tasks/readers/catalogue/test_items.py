@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import shutil
+import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from urllib.parse import parse_qs
@@ -124,12 +125,17 @@ def test_the_planetary_computers_token_is_renewed_when_it_expires(
     monkeypatch.setenv("PC_SDK_SUBSCRIPTION_KEY", "SECRET-KEY")
     put(tmp_path / "s1-grd/GRD" / folder, files := layout(stems))
     end = f"{datetime.now(UTC) + timedelta(hours=1):%Y-%m-%dT%H:%M:%SZ}"
-    server.rules["/token"] = [429, *({"token": f"se=1&sig=SECRET{n}", "msft:expiry": end} for n in (1, 2))]
+    server.rules["/token"] = [
+        429,
+        404,
+        (200, {}, b"<html>"),
+        *({"token": f"se=1&sig=SECRET{n}", "msft:expiry": end} for n in (1, 2)),
+    ]
     server.rules["/s1-grd"] = lambda asked: (
         None if asked.query == f"se=1&sig=SECRET{1 + ('tiff' in str(server.asked))}" else 403
     )
     assert_fetches(recorded(name), files)
-    assert [asked.path for asked in server.asked if "SECRET-KEY" in str(asked)] == ["/token"] * 3
+    assert [asked.path for asked in server.asked if "SECRET-KEY" in str(asked)] == ["/token"] * 5
     assert "SECRET" not in caplog.text
 
 
@@ -157,6 +163,31 @@ def test_the_data_space_is_read_with_a_password(recorded, server, tmp_path, monk
     forms = [parse_qs(asked.body.decode()) for asked in server.asked if asked.path == "/token"]
     assert [form["grant_type"] for form in forms] == [["password"], ["password"], ["refresh_token"]]
     assert all("SECRET" not in str(asked) for asked in server.asked if asked.path != "/token")
+
+
+@pytest.mark.parametrize(
+    ("key", "status", "kind"), [("", 404, UnavailableError), ("", 403, UnavailableError), ("K", 401, CredentialsError)]
+)
+def test_credentials_are_blamed_only_where_some_were_refused(catalogue, server, monkeypatch, key, status, kind):
+    monkeypatch.setenv("PC_SDK_SUBSCRIPTION_KEY", key)
+    monkeypatch.setattr(hosts, "AZURE_FILES", catalogue.url)
+    server.rules["/token"] = lambda asked: status
+    with pytest.raises(kind, match="gives no token") as raised, fetched(parse(catalogue.items[0], catalogue.url)):
+        pass
+    assert ("credentials" in str(raised.value), len(server.asked)) == ((True, 1) if key else (False, 3))
+
+
+def test_the_data_spaces_keys_without_s3fs_give_way_to_its_login_or_are_refused(recorded, server, monkeypatch):
+    monkeypatch.setitem(sys.modules, "s3fs", None)
+    monkeypatch.setattr(hosts, "AZURE_FILES", server.url.replace("127.0.0.1", "localhost"))
+    for name in ("CDSE_S3_ACCESS_KEY", "CDSE_S3_SECRET_KEY", "CDSE_PASSWORD"):
+        monkeypatch.setenv(name, "x")
+    image = recorded("cdse_iw_2026_trimmed").files["measurement/iw-vv.tiff"]
+    assert "floeline[s3]" in hosts.cdse_lack()
+    with pytest.raises(CredentialsError, match=r"floeline\[s3\]"):
+        hosts.Router(server.url).route(image)
+    monkeypatch.setenv("CDSE_USERNAME", "me")
+    assert (hosts.cdse_lack(), hosts.Router(server.url).route(image).url) == (None, image.https)
 
 
 @pytest.mark.slow

@@ -36,7 +36,7 @@ def _with_prior(job: Job) -> bool:
 
 _BACKSCATTER = ("calibrate", "despeckle")
 _TABLE = (
-    Stage("ingest", 2, (), "ingest"),
+    Stage("ingest", 3, (), "ingest"),
     Stage("calibrate", 2, ("ingest",), "calibrate.stage"),
     Stage("despeckle", 1, ("calibrate",), "despeckle"),
     Stage("texture", 1, _BACKSCATTER, "texture", needed=_by_texture),

@@ -1,20 +1,20 @@
 """Which of a product's layers are the bands to use, and which is the incidence angle."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from floeline.tasks.errors import InputError
 from floeline.tasks.readers.scenes import polarisations
 from floeline.tasks.readers.scenes.names import measures_something_else
-from floeline.tasks.readers.scenes.polarisations import ALL, COMPACT, CROSS, INCIDENCE, role_of, words
+from floeline.tasks.readers.scenes.polarisations import ALL, COMPACT, CROSS, INCIDENCE, refuse_circular, role_of, words
 from floeline.tasks.readers.scenes.product import Layer, Product
 from floeline.tasks.readers.scenes.refusals import complex_data
-from floeline.tasks.readers.scenes.sample import LayerSample
+from floeline.tasks.readers.scenes.sample import LayerSample, Sampler
+from floeline.tasks.readers.scenes.tables import refuse_table, without_tables
 from floeline.tasks.readers.scenes.units import looks_like_db
 
-Sampler = Callable[[Layer], LayerSample]
 _OPTICAL = re.compile(r"red|green|blue|nir|swir\d*|ndvi|reflectance|radiance|b0\d|b8a|sr")
 _COMPLEX = re.compile(r"[iq]_(\w+_)?[hv]{2}", re.IGNORECASE)
 _NOT_BACKSCATTER = {"mask", "dem", "elevation", "concentration", "surface", "confidence", "noise", "nesz", "ratio"}
@@ -36,13 +36,14 @@ def select(product: Product, wanted: Sequence[str] | None, file_name: str, sampl
         wanted = list(_named(layers)) if any(role_of(layer.name) in ALL for layer in layers) else None
     else:
         layers = [layer for layer in layers if role_of(layer.name) == INCIDENCE or not measures_something_else(layer)]
+        layers = without_tables(product, layers, sample)
     roles = _named(layers)
     if set(roles) <= {INCIDENCE}:
         if picked:
             bands = [layer for layer in layers if not role_of(layer.name)]
             roles |= _assume(product, bands, None, "the choice in ingest.bands", sample)
         else:
-            roles |= _unnamed(product, wanted, file_name, sample)
+            roles |= _unnamed(product, layers, wanted, file_name, sample)
     elif INCIDENCE not in roles:
         roles |= _unnamed_incidence(product, [layer for layer in layers if not layer.name], sample)
     available = [role for role in roles if role != INCIDENCE]
@@ -50,6 +51,8 @@ def select(product: Product, wanted: Sequence[str] | None, file_name: str, sampl
         raise InputError(f"ingest.bands names no polarisation: give one of {', '.join(ALL)}")
     chosen = polarisations.choose(available, wanted)
     report_choice(product, available, chosen, wanted)
+    for role in [] if picked else chosen:
+        refuse_table(sample(roles[role]), file_name)
     return {role: roles[role] for role in (*chosen, INCIDENCE) if role in roles}
 
 
@@ -107,7 +110,10 @@ def _kind(layer: Layer) -> set[str]:
     return set(re.findall("sigma|gamma|beta|amplitude|intensity|db", layer.name.lower()))
 
 
-def _unnamed(product: Product, wanted: Sequence[str] | None, file_name: str, sample: Sampler) -> dict[str, Layer]:
+def _unnamed(
+    product: Product, usable: list[Layer], wanted: Sequence[str] | None, file_name: str, sample: Sampler
+) -> dict[str, Layer]:
+    """Roles for a product that names no polarisation: as the settings list them, or else among the `usable` layers."""
     layers = product.layers
     naming = wanted if wanted and all(name in (*ALL, INCIDENCE, "SKIP") for name in wanted) else None
     if wanted and not naming:
@@ -115,11 +121,12 @@ def _unnamed(product: Product, wanted: Sequence[str] | None, file_name: str, sam
         raise InputError(f"ingest.bands asks for {', '.join(wanted)}, but the scene's bands are {names}")
     if naming and len(naming) == len(layers):
         return {name: layer for name, layer in zip(naming, layers, strict=True) if name != "SKIP"}
+    refuse_circular(file_name, [] if wanted else [file_name, *(layer.name for layer in layers)])
     if any(_OPTICAL.fullmatch(word) for layer in layers for word in words(layer.name)) and not product.colour:
         raise InputError(f"{file_name} is an optical image, not a SAR scene")
     named = ", ".join(layer.name or layer.unit for layer in layers)
     layers = [layer for layer in layers if not role_of(layer.name) and not _NOT_BACKSCATTER & {*words(layer.name)}]
-    layers = [layer for layer in layers if not measures_something_else(layer)]
+    layers = [layer for layer in layers if layer in usable]
     if not layers:
         raise InputError(f"{file_name} holds no backscatter, only {named}: if one is, give its number in ingest.bands")
     roles: dict[str, Layer] = {}

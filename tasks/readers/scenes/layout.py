@@ -6,6 +6,7 @@ from pathlib import Path
 
 from floeline.tasks.errors import InputError
 from floeline.tasks.io import access, sources, urls, zips
+from floeline.tasks.readers.scenes.companions import has_preview_name, is_preview, without_companions
 from floeline.tasks.readers.scenes.polarisations import ALL, role_of, words
 from floeline.tasks.readers.scenes.refusals import CHART_ENDINGS
 
@@ -56,22 +57,29 @@ def is_scene(url: str) -> bool:
             return _is_zipped_scene(url)
         if name.endswith(sources.RAW_ENDINGS) or "." not in name:
             return any(role.endswith(".hdr") for role in sources.sidecars(url))
+        if has_preview_name(name) and is_preview(name, _images(access.names_in(url.rpartition("/")[0]))):
+            return False
     except InputError:
         return False
     return name.endswith((*FILE_ENDINGS, ".vrt"))
 
 
 def _is_product_folder(url: str) -> bool:
-    names = [name.lower() for name in access.names_in(url) if not access.is_clutter(name)]
+    entries = [name for name in access.names_in(url) if not access.is_clutter(name)]
+    names = [name.lower() for name in entries]
     if _MARKERS & set(names) or {"annotation", "measurement"} <= set(names) or {"metadata", "imagery"} <= set(names):
         return True
-    return not any(name.endswith((".safe", ".zip", ".zarr")) for name in names) and _are_bands(names)
+    return not any(name.endswith((".safe", ".zip", ".zarr")) for name in names) and _are_bands(entries)
+
+
+def _images(names: Sequence[str]) -> list[str]:
+    return [name for name in names if name.lower().endswith((*FILE_ENDINGS, *sources.RAW_ENDINGS))]
 
 
 def _are_bands(names: Sequence[str]) -> bool:
     """Whether these are one scene's files, one for each polarisation, and not scenes in their own right."""
-    images = [name for name in names if name.endswith((*FILE_ENDINGS, *sources.RAW_ENDINGS))]
-    images = [name for name in images if not name.endswith(PICTURE_ENDINGS)] or images
+    images = without_companions(_images(names))
+    images = [name for name in images if not name.lower().endswith(PICTURE_ENDINGS)] or images
     bands = [name for name in images if role_of(name) in ALL]
     rest = {tuple(word for word in words(name) if not role_of(word) and not re.fullmatch(r"00\d", word))
             for name in bands}  # fmt: skip

@@ -1,7 +1,7 @@
 """What a band's or a file's name says that it holds, and which bands to use."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from floeline.tasks.errors import InputError
 
@@ -13,35 +13,69 @@ ALL = ("HH", "VV", *COMPACT, *CROSS)
 INCIDENCE = "INCIDENCE"
 _PAIRS = (("HH", "HV"), ("VV", "VH"), ("HH", "VH"), ("VV", "HV"))
 _SENTINEL_CODES = {"1sdv": ["VV", "VH"], "1ssv": ["VV"]}
-_QUANTITY = "sigma0?|gamma0?|beta0?|s0|nought|amp|amplitude|intensity|band|pol|imagery"
+QUANTITY = "sigma0?|gamma0?|beta0?|s0|nought|amp|amplitude|intensity|band|pol|imagery"
+HELPERS = {
+    "lut",
+    "table",
+    "calibration",
+    "gain",
+    "factor",
+    "error",
+    "uncertainty",
+    "std",
+    "stddev",
+    "variance",
+    "looks",
+}
+"""Words for what comes with a band. A band may have one in its own name, so they count only beside another."""
+_NO_BAND = {"noise", "nesz", "mask", "ratio", "phase", "coh", "coherence", "flag", "flags"}
+_OTHER_ANGLES = {"look", "elevation", "azimuth", "heading", "orientation", "slope", "sun", "solar", "alpha", "phase"}
+_CORRECTED = re.compile("corr(ected)?|norm(ali[sz]ed)?")
 
 
 def words(name: str) -> list[str]:
     return re.findall(r"[a-z0-9]+", name.lower())
 
 
+def terms(name: str) -> list[str]:
+    """A name's words, also where only capitals divide them, as in localIncAngle."""
+    return words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", name))
+
+
 def polarisations_in(name: str) -> list[str]:
+    """The polarisations in a name. One that lists the mode and then its band, as HH+HV_HV does, has only that band."""
     found = []
     for word in words(name):
-        if match := re.fullmatch(rf"(?:{_QUANTITY})?((?:[hv]{{2}})+)(?:db)?", word):
+        if match := re.fullmatch(rf"(?:{QUANTITY})?((?:[hv]{{2}})+)(?:db)?", word):
             found += re.findall("..", match[1].upper())
+    if len(repeated := {each for each in found if found.count(each) > 1}) == 1:
+        return list(repeated)
     # Compact polarisations are common pairs of letters, so only a whole name counts, or its end in capitals.
-    if not found and (match := re.fullmatch(rf"(?:(?:{_QUANTITY})_r?)?([rcl][hv])(?:_db)?", name.lower())):
+    if not found and (match := re.fullmatch(rf"(?:(?:{QUANTITY})_r?)?([rcl][hv])(?:_db)?", name.lower())):
         found = [match[1].upper()]
-    if not found and (match := re.fullmatch(r"(?:.*_)?R?([RC][HV])(?:\.\w+)?", name)):
+    if not found and (match := re.fullmatch(r"(?:.*[_.-])?R?([RC][HV])(?:_d[bB])?(?:\.\w+)?", name)):
         found = [match[1]]
     return list(dict.fromkeys(found))
 
 
 def role_of(name: str) -> str | None:
     """A polarisation, INCIDENCE, or None if the name says neither."""
-    parts = set(words(name))
-    if re.search("inciden", name.lower()) or parts & {"inc", "ia", "theta"} or name.lower() == "angle":
+    parts, found = set(terms(name)), polarisations_in(name)
+    incidence = "inciden" in name.lower() or parts & {"inc", "incangle", "ia", "lia", "linci", "theta"}
+    angle = re.search(r"(?<![a-z])angles?(\.\w+)?$", name.lower()) and not parts & _OTHER_ANGLES
+    if (incidence or angle) and not (found and any(map(_CORRECTED.fullmatch, parts))):
         return INCIDENCE
-    if parts & {"noise", "nesz", "mask", "ratio", "phase", "coh", "coherence", "flag", "flags"}:
-        return None
-    found = polarisations_in(name)
-    return found[0] if len(found) == 1 else None
+    return found[0] if len(found) == 1 and not parts & _NO_BAND else None
+
+
+def refuse_circular(what: str, names: Iterable[str]) -> None:
+    """Refuse bands or files that are named for circular reception, which nothing here has been made for."""
+    for name in names:
+        if match := re.fullmatch(r"(?:.*[_.-])?(R[RL])(?:_d[bB])?(?:\.\w+)?|(?i:(?:\w+0_)?([rl]{2}))", name):
+            raise InputError(
+                f"{what} has the circular polarisation {(match[1] or match[2]).upper()}, which is not supported: to"
+                " map a file of it as if it were HH, give that file and set ingest.bands=HH"
+            )
 
 
 def named_by_file(file_name: str, count: int) -> list[str] | None:

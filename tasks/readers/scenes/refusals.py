@@ -1,20 +1,41 @@
 """Why an input cannot be read as a scene, in words."""
 
 import re
+import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
 
 from floeline.tasks.errors import InputError, is_refusal
 from floeline.tasks.io import access, sources
+from floeline.tasks.log import LOGGER
 from floeline.tasks.readers.scenes.product import Source
 
 CHART_ENDINGS = (".shp", ".shx", ".dbf", ".gpkg", ".geojson", ".gml", ".kml", ".e00")
+_BESIDE_CHARTS = (
+    ".prj",
+    ".cpg",
+    ".sbn",
+    ".sbx",
+    ".qix",
+    ".qml",
+    ".lyr",
+    ".xml",
+    ".txt",
+    ".pdf",
+    ".png",
+    ".jpg",
+    ".gif",
+)
 _CHART = "an ice chart or other vector data, not a scene: give a chart with --chart"
 _PRODUCT_FILES = {
     r"mtd_msil.*\.xml": "a Sentinel-2 product, which is optical, not SAR",
     r"l[cotem]0\d_.*_mtl\.(txt|xml|json)": "a Landsat product, which is optical, not SAR",
     r"xfdumanifest\.xml": "a Sentinel-3 product, not a SAR image",
     r"(tsx|tdx|paz)1_sar.*\.xml": "a TerraSAR-X product, which has no reader: export sigma0 from SNAP",
+    r".*\.xemt|(slc|di|gec|gtc)-acqid\d+-[^.]*(\.xml)?": "SAOCOM data, which has no reader: export sigma0 from SNAP",
     r"(led-alp?.*|vdf_dat\.001)": "a CEOS product, which has no reader: export sigma0 from SNAP",
 }
 VECTOR_DATA = rb"\0\0\x27\x0a|SQLite format 3|\s*\{.*\"Feature|.*<[^>]*opengis\.net/gml"
@@ -32,6 +53,7 @@ _SIGNATURES = {
     rb"NITF0|NSIF0": "NITF, which has no reader: order the product as GeoTIFF, or export sigma0 from SNAP",
     rb"%PDF": "a PDF document, not a scene",
 }
+_SLIPS = (AssertionError, AttributeError, ImportError, NameError, TypeError, ZeroDivisionError)
 _READABLE = "Sentinel-1, RADARSAT-2, RCM, COSMO-SkyMed, GeoTIFF, NetCDF, zarr, ENVI, BEAM-DIMAP, PNG, JPEG or .npy"
 
 
@@ -44,7 +66,9 @@ def refuse_known(source: Source) -> None:
 
 def unknown(source: Source) -> InputError:
     names = list(access.files_under(source.url)) if source.entries else [source.name]
-    if any(name.lower().endswith(CHART_ENDINGS) for name in names):
+    # A product may come with its outline, so a folder is a chart only if it has no other data.
+    others = [name for name in names if not name.lower().endswith((*CHART_ENDINGS, *_BESIDE_CHARTS))]
+    if any(name.lower().endswith(CHART_ENDINGS) for name in names) and not others:
         return InputError(f"{source.name} is {_CHART}")
     for pattern, what in _SIGNATURES.items():
         if re.match(pattern, source.head, re.DOTALL):
@@ -52,6 +76,8 @@ def unknown(source: Source) -> InputError:
     if source.head and source.name.lower().endswith(sources.RAW_ENDINGS):
         return InputError(f"{source.name} is in no known format; if it is ENVI, its .hdr file is missing")
     problem = "is damaged, or in an unknown format" if source.head else "holds no scene in a known format"
+    if source.entries and others:
+        problem += f", only files such as {others[0]}"
     return InputError(f"{source.name} {problem}: expected {_READABLE}")
 
 
@@ -61,7 +87,10 @@ def complex_data(what: str) -> InputError:
 
 @contextmanager
 def faults_of(name: str) -> Iterator[None]:
-    """Report whatever a library raises on a bad file as one line. Faults of the machine pass as they are."""
+    """Report whatever a library raises on a bad file as one line.
+
+    Faults of the machine pass as they are, and so do a reader's own slips, which keep their traceback.
+    """
     try:
         yield
     except InputError as error:
@@ -75,8 +104,22 @@ def faults_of(name: str) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):
             raise
+        frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
+        if not _is_of_a_library(frame) and isinstance(error, _SLIPS):
+            raise
+        if not _is_of_a_library(frame) and isinstance(error, LookupError | ValueError):
+            LOGGER.debug("reading %s failed", name, exc_info=True)
+            where = f"{type(error).__name__} in {Path(frame.f_code.co_filename).name}, line {line}"
+            reason = " ".join(str(error).split())[:200]
+            raise InputError(f"{name} is damaged, or its reader is at fault: {reason} ({where})") from error
         cause: BaseException = error
         while cause.__cause__:
             cause = cause.__cause__
         reason = " ".join(str(cause).split())[:200] or type(cause).__name__
         raise InputError(f"{name} is truncated or damaged: {reason}") from error
+
+
+def _is_of_a_library(frame: FrameType) -> bool:
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    installed = "-packages" in str(frame.f_globals.get("__file__"))
+    return package != "floeline" and (installed or package in sys.stdlib_module_names)

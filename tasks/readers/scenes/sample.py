@@ -97,6 +97,9 @@ class LayerSample:
         return bool(zero.sum() > max(10 * near, zero.size / 1000) and (corner or self.layer.dtype != np.uint8))
 
 
+Sampler = Callable[[Layer], LayerSample]
+
+
 def known(layer: Layer, top: int, bottom: int, fills: tuple[float, ...] = ()) -> Floats:
     """Lines of a layer as stored, but in floats with NaN for no data."""
     stored = layer.read(top, bottom)
@@ -147,7 +150,7 @@ def _is_fill(numbers: Doubles, value: float) -> bool:
 _NAMES = ("alpha", "datamask", "valid", "validmask")
 
 
-def apply_mask_band(product: Product, sample: Callable[[Layer], LayerSample]) -> None:
+def apply_mask_band(product: Product, sample: Sampler) -> None:
     """The mask keeps its place among the layers, so that bands keep their numbers, and is named for what it is."""
     *others, last = product.layers
     name = "".join(words(last.name))

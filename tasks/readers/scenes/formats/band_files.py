@@ -9,15 +9,18 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.geo.grid import Grid
 from floeline.tasks.io import access, sources, urls, vrt
 from floeline.tasks.io.dates import most_exact, time_in_name
+from floeline.tasks.readers.scenes import angles
 from floeline.tasks.readers.scenes.bands import as_grey
+from floeline.tasks.readers.scenes.companions import without_companions
 from floeline.tasks.readers.scenes.layout import FILE_ENDINGS, PICTURE_ENDINGS
 from floeline.tasks.readers.scenes.masks import is_mask
 from floeline.tasks.readers.scenes.names import as_file_says, is_interferometric
 from floeline.tasks.readers.scenes.placing import coordinate_of
-from floeline.tasks.readers.scenes.polarisations import ALL, INCIDENCE, role_of
+from floeline.tasks.readers.scenes.polarisations import ALL, INCIDENCE, refuse_circular, role_of
 from floeline.tasks.readers.scenes.product import Layer, Product, Source
 from floeline.tasks.readers.scenes.refusals import CHART_ENDINGS
 from floeline.tasks.readers.scenes.registry import find
+from floeline.tasks.readers.scenes.sample import known
 
 _ALIGNED_PIXELS = 0.25
 _ONE_PASS = timedelta(seconds=10)
@@ -38,8 +41,10 @@ def read(source: Source) -> Product:
     bands = [name for name in names if role_of(name) in ALL]
     if not bands and not source.bands and (phases := [name for name in names if is_interferometric(name)]):
         raise InputError(f"{source.name} is an interferometric product, with {phases[0]}, and holds no backscatter")
-    dated = sorted((time, name) for name in bands or names if (time := time_in_name(name)))
-    if pair := _two_scenes(bands or names, dated, bool(source.bands)):
+    refuse_circular(source.name, [] if bands or source.bands else names)
+    images = bands or [name for name in names if role_of(name) != INCIDENCE] or names
+    dated = sorted((time, name) for name in images if (time := time_in_name(name)))
+    if pair := _two_scenes(images, dated, bool(source.bands)):
         if mosaic := _mosaic(source, names):
             return _product(source, mosaic, source.bands)
         advice = (
@@ -49,22 +54,25 @@ def read(source: Source) -> Product:
         )
         raise InputError(f"{source.name} holds several scenes, such as {pair[0]} and {pair[1]}: {advice}")
     parts = {name: _product(source, name, None) for name in names}
-    whole = next((part for part in parts.values() if part.grid.located), parts[names[0]])
-    layers = []
+    alike = [parts[name] for name in (*images, *names) if parts[name].grid.shape == parts[images[0]].grid.shape]
+    whole = next((part for part in alike if part.grid.located), alike[0])
+    layers, warnings = [], [warning for part in parts.values() for warning in part.warnings]
     for name, part in parts.items():
-        if not _aligned(whole.grid, part.grid):
+        aligned = _aligned(whole.grid, part.grid)
+        if not aligned and role_of(name) != INCIDENCE:
             raise InputError(f"the files in {source.name} are not co-registered: {name} lies on another grid")
-        layers += [] if source.metadata_only else _layers(name, part)
+        if not source.metadata_only:
+            layers += _layers(name, part) if aligned else _resampled_angles(name, part, whole.grid, warnings)
     named_time = dated[0][0] if dated else None
-    angle_file = INCIDENCE in map(role_of, names)
+    angle_file = any(role_of(layer.name) == INCIDENCE for layer in layers)
     return replace(
         whole,
         layers=layers,
         colour=False,
-        time=most_exact(next(filter(None, (parts[name].time for name in bands or names)), None), named_time),
+        time=most_exact(next(filter(None, (parts[name].time for name in images)), None), named_time),
         incidence_deg=None if angle_file else next(filter(None, (part.incidence_deg for part in parts.values())), None),
         notes=[f"the bands come from {', '.join(names)}"],
-        warnings=[warning for part in parts.values() for warning in part.warnings],
+        warnings=warnings,
     )
 
 
@@ -98,7 +106,7 @@ def _images(source: Source) -> list[str]:
         or (name.lower().endswith(sources.RAW_ENDINGS) and any(other.endswith(".hdr") for other in lower))
         or ("." not in name and f"{name.lower()}.hdr" in lower)
     ]
-    images = [name for name in images if not is_mask(name)] or images
+    images = without_companions([name for name in images if not is_mask(name)] or images)
     full = [name for name in images if not name.lower().endswith(PICTURE_ENDINGS)]
     if not full and any(name.endswith((*CHART_ENDINGS, ".safe", ".zarr", ".zip")) for name in lower):
         return []
@@ -118,6 +126,17 @@ def _layers(file_name: str, part: Product) -> list[Layer]:
     if len(layers) == 1 and not role_of(layers[0].name):
         layers = [replace(layers[0], name=file_name.rpartition(".")[0] or file_name)]
     return [as_file_says(layer, file_name) for layer in layers]
+
+
+def _resampled_angles(file_name: str, part: Product, grid: Grid, warnings: list[str]) -> list[Layer]:
+    """The layer from a file of angles on another grid than the bands, or else none and a warning."""
+    (height, width), layer = part.grid.shape, part.layers[0]
+    if height * width <= angles.MOST_CELLS:
+        values = known(layer, 0, height).astype(float) * layer.scale + layer.offset
+        if resampled := angles.on_grid(file_name, values, part.grid, grid):
+            return [resampled]
+    warnings.append(f"the incidence angle in {file_name} is not used, since it lies on another grid than the bands")
+    return []
 
 
 def _aligned(grid: Grid, other: Grid) -> bool:

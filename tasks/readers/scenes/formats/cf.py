@@ -14,12 +14,11 @@ from floeline.tasks.geo.grid import Grid
 from floeline.tasks.io import limits
 from floeline.tasks.io.dates import time_in_text
 from floeline.tasks.readers.scenes import cf_grid
+from floeline.tasks.readers.scenes.angles import add_angles
 from floeline.tasks.readers.scenes.cut_short import absent_chunks
-from floeline.tasks.readers.scenes.datasets import is_dataset, layer_of, open_groups, small, texts
-from floeline.tasks.readers.scenes.groups import with_inherited
-from floeline.tasks.readers.scenes.model import LookupTable
-from floeline.tasks.readers.scenes.placing import tie_point_lut
-from floeline.tasks.readers.scenes.polarisations import ALL, INCIDENCE, role_of
+from floeline.tasks.readers.scenes.datasets import is_dataset, layer_of, open_groups, texts
+from floeline.tasks.readers.scenes.groups import nearest_first, with_inherited
+from floeline.tasks.readers.scenes.polarisations import ALL, INCIDENCE, refuse_circular, role_of
 from floeline.tasks.readers.scenes.product import Layer, Product, Source
 from floeline.tasks.readers.scenes.tags import RADIOMETRY_TAGS, lower_keys, time_in_tags
 
@@ -29,6 +28,10 @@ _BACKSCATTER = re.compile(
     re.IGNORECASE,
 )
 _BAND_DIMENSION = re.compile(r"band|pol|channel|variable|layer", re.IGNORECASE)
+_OF_TABLES = re.compile(
+    r"/(calibration(information)?|noise(_range|_azimuth)?|metadata|quality|luts?)(/|$)", re.IGNORECASE
+)
+"""The groups whose variables, though named for backscatter, are tables."""
 _SHARED_TAGS = ("pol", "units", "calibration_factor", *RADIOMETRY_TAGS)
 """A file's tags that hold for each of its variables."""
 
@@ -38,6 +41,8 @@ recognises = is_dataset
 def read(source: Source) -> Product:
     absent = absent_chunks(source.path) if source.entries and not source.metadata_only else {}
     groups = source.once(open_groups)
+    if {"measurements", "conditions"} <= {part for path in groups for part in path.split("/")}:
+        raise InputError(f"{source.name} is in ESA's EOPF Zarr format, which has no reader: use the SAFE product")
     warnings: list[str] = []
     group, names = _scene_group(source, groups, warnings)
     dataset = with_inherited(groups, group, names[0])
@@ -62,20 +67,19 @@ def read(source: Source) -> Product:
     if "GCOV" in group.split("/"):
         # NISAR's covariance terms are gamma0 as power, by its product specification.
         product.layers = [replace(layer, unit="power", quantity="gamma0") for layer in product.layers]
-    for name, variable in dataset.variables.items():
-        if name not in names and INCIDENCE in (role_of(str(name)), role_of(variable.attrs.get("standard_name", ""))):
-            angle = dataset[name].squeeze()
-            if set(angle.dims) == set(dims):
-                product.layers.append(layer_of(source, angle.transpose(*dims), f"{name} incidence"))
-            elif not source.metadata_only:
-                product.incidence_deg = product.incidence_deg or _coarse_incidence(angle, dims, shape)
+    if not source.metadata_only:
+        # Angles beside other backscatter belong to that.
+        scenes = {path for path in groups if _images_in(groups, path, replace(source, group=None))}
+        others = {path: groups[path] for path in nearest_first(groups, group)[1:] if path not in scenes}
+        add_angles(source, {group: dataset.drop_vars(names), **others}, dims, product)
     return product
 
 
 def _scene_group(source: Source, groups: Mapping[str, Any], warnings: list[str]) -> tuple[str, list[str]]:
     """Return the group that the settings name, or else the one with most pixels, and its variables of backscatter."""
-    found = {path: names for path, dataset in groups.items() if (names := _backscatter(dataset, source.bands))}
+    found = {path: names for path in groups if (names := _images_in(groups, path, source))}
     if not found:
+        refuse_circular(source.name, (str(name) for dataset in groups.values() for name in dataset.data_vars))
         held = ", ".join([str(name) for dataset in groups.values() for name in dataset.data_vars][:8]) or "nothing"
         raise InputError(f"{source.name} holds no SAR backscatter, only {held}: if one is, name it with ingest.bands")
 
@@ -95,6 +99,11 @@ def _scene_group(source: Source, groups: Mapping[str, Any], warnings: list[str])
     if len(ranked) > 1:
         warnings.append(f"of the groups {listed}, the first has most pixels and is used; ingest.group chooses another")
     return ranked[0], found[ranked[0]]
+
+
+def _images_in(groups: Mapping[str, Any], path: str, source: Source) -> list[str]:
+    """A group's variables of backscatter. One of tables has none, unless the settings choose a group."""
+    return [] if _OF_TABLES.search(path) and not source.group else _backscatter(groups[path], source.bands)
 
 
 def _backscatter(dataset: Any, wanted: Sequence[str] | None) -> list[str]:
@@ -209,14 +218,3 @@ def _time_elsewhere(groups: Mapping[str, Any], group: str) -> datetime | None:
         if variable.size == 1 and variable.dtype.kind in "SUOT" and re.search("time|date", name, re.IGNORECASE)
     }
     return time_in_tags(lower_keys(stated))
-
-
-def _coarse_incidence(angle: Any, dims: Sequence[str], shape: tuple[int, int]) -> LookupTable | None:
-    """Read the incidence angle from one value for each column, or from one of SNAP's tie-point grids."""
-    if angle.dims == (dims[1],):
-        values = small(angle)
-        known = np.flatnonzero((values > 0) & (values < 90))
-        return LookupTable.from_vectors([(0, known, values[known])], shape[1]) if len(known) else None
-    if nodes := cf_grid.tie_point_nodes(angle):
-        return tie_point_lut(*nodes, small(angle), shape[1])
-    return None

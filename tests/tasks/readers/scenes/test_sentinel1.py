@@ -189,8 +189,7 @@ def test_real_tables_give_the_values_worked_out_from_them(shared, tmp_path, patt
     assert bool(scene.warnings) == (swaths == 0)
     points = list(annotation.iter("geolocationGridPoint"))
     lines, pixels = ([float(point.findtext(tag)) for point in points] for tag in ("line", "pixel"))
-    print("WORST", pattern, misplacement_m(scene.grid, lines, pixels, *on_the_ellipsoid(annotation, points)))
-    assert misplacement_m(scene.grid, lines, pixels, *on_the_ellipsoid(annotation, points)) < 25
+    assert misplacement_m(scene.grid, lines, pixels, *on_the_ellipsoid(annotation, points)) < 5
 
 
 def on_the_ellipsoid(annotation, points):

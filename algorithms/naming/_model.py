@@ -141,6 +141,9 @@ class Model:
             raise ValueError("is not an ice model; `floeline fit` makes one")
         if content.get("version") != VERSION or content.get("terms") != list(TERMS):
             raise ValueError("was made by another version of Floeline; fit it again")
+        for key, kind in (("built_in", dict), ("with_encoder", dict | None), ("familiar", dict), ("scenes", list)):
+            if key in content and not isinstance(content[key], kind):
+                raise ValueError(f"is damaged: `{key}` cannot be {json.dumps(content[key])[:24]}")
         try:
             encoded, size = content["with_encoder"], len(LOOK)
             if encoded and encoded["sha256"] != _encoder.SHA256:

@@ -10,6 +10,7 @@ from floeline.config import SettingsError
 from floeline.tasks.geo.grid import Grid
 from floeline.tasks.geo.region import Region, box_from
 from floeline.tasks.io import urls
+from floeline.tasks.io.dates import typed_day
 from floeline.tasks.readers.region import region_from
 from floeline.tasks.store.datasets import key_of
 
@@ -65,6 +66,6 @@ class Selection:
 
 def _date(role: str, given: date | str | None) -> date | None:
     try:
-        return date.fromisoformat(given.strip()) if isinstance(given, str) else given
+        return typed_day(given) if isinstance(given, str) else given
     except ValueError:
         raise SettingsError(f"the {role} must be a date such as 2024-03-01, not {given!r}") from None

@@ -1,6 +1,7 @@
 """The region of a batch: a box or polygons, which select the scenes and fix the grid of the daily product."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,9 @@ from floeline.tasks.geo.ground import bounding_box, enclosed, footprint
 _STEP_DEG = 0.25
 """A parallel drawn in such steps strays from its course by under 30 m."""
 _STEP_M = 5000.0
+_FARTHEST_DEG = 1080
+"""A web map gives longitudes beyond 180 degrees once it has been panned round the world."""
+_SIDE = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)([wens]?)")
 _HEMISPHERES = {NORTH: shapely.box(-180, 0, 180, 90), SOUTH: shapely.box(-180, -90, 180, 0)}
 
 
@@ -77,16 +81,33 @@ class Region:
 def box_from(given: Sequence[float] | str) -> tuple[float, float, float, float]:
     """The four checked numbers of a box, from a list or from text."""
     try:
-        west, south, east, north = map(float, re.split(r"[,\s]+", given.strip()) if isinstance(given, str) else given)
+        west, south, east, north = _typed_sides(given) if isinstance(given, str) else map(float, given)
     except ValueError:
         raise SettingsError(f"the box must be WEST,SOUTH,EAST,NORTH in degrees, not {given!r}") from None
     if not -90 <= south < north <= 90:
         raise SettingsError(
             f"the box's south, {south:g}, must be under its north, {north:g}, and both within 90 degrees"
         )
-    if not (-180 <= west <= 360 and -180 <= east <= 360 and 0 < abs(east - west) <= 360):
+    if not (abs(west) <= _FARTHEST_DEG and 0 < abs(east - west) <= 360):
         raise SettingsError(f"the box's west, {west:g}, and east, {east:g}, must be two longitudes")
-    return west, south, east, north
+    turns = 0 if min(west, east) >= -180 and max(west, east) <= 360 else (min(west, east) + 180) // 360
+    return west - 360 * turns, south, east - 360 * turns, north
+
+
+def _typed_sides(text: str) -> list[float]:
+    """The numbers of a box as it is typed or pasted: in brackets, with any dash, or as in 20 W. Raises ValueError."""
+    text = re.sub(r"\s*[\N{DEGREE SIGN}\N{MASCULINE ORDINAL INDICATOR}]", "", text.lower())
+    text = re.sub(r"[\N{MINUS SIGN}\N{HYPHEN}-\N{EM DASH}]", "-", unicodedata.normalize("NFKC", text))
+    text = re.sub(r"\s+(?=[wens])", "", text).strip(" \t\r\n[]()\"'")
+    # Between semicolons, a comma is a decimal mark.
+    parts = re.split(r"[;\s]+", text.replace(",", ".")) if ";" in text else re.split(r"[,\s]+", text)
+    sides = []
+    for part, letters in zip(parts, ("we", "sn", "we", "sn"), strict=True):
+        side = _SIDE.fullmatch(part)
+        if not side or side[2] not in letters or (side[2] and part.startswith("-")):
+            raise ValueError(part)
+        sides.append(-float(side[1]) if side[2] == letters[0] else float(side[1]))
+    return sides
 
 
 def in_polar(shape: shapely.Geometry, crs: str) -> shapely.Geometry:
@@ -105,8 +126,8 @@ def _in_degrees(ring: shapely.LinearRing, crs: str) -> Doubles:
         step = _STEP_M / system.axis_info[0].unit_conversion_factor
         ring = shapely.segmentize(ring, max(step, ring.length / 100_000))
     longitude, latitude = transformer(crs, LONLAT).transform(*shapely.get_coordinates(ring).T)
-    if not ((np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)).all():
+    if not ((np.abs(longitude) <= _FARTHEST_DEG) & (np.abs(latitude) <= 90)).all():
         raise InputError(f"its coordinates are not places on the Earth in {system.name}")
     east = np.diff(longitude)
     turns = np.where(np.abs(east) == 360, 0, np.round(east / 360))
-    return np.stack([longitude - 360 * np.concatenate([[0], turns.cumsum()]), latitude], -1)
+    return np.stack([longitude - 360 * np.cumsum([np.round(longitude[0] / 360), *turns]), latitude], -1)

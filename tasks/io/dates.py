@@ -1,8 +1,10 @@
 """Dates and times, as file names and metadata spell them."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, date, datetime
 
 _YEARS = range(1960, 2100)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -53,6 +55,16 @@ def time_in_text(text: object) -> datetime | None:
         return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         return time_in_name(str(text))
+
+
+def typed_day(text: str) -> date:
+    """A whole day as people type one, with the year first or the month by name. Raises ValueError for anything else."""
+    text = re.sub(r"[\N{MINUS SIGN}\N{HYPHEN}-\N{EM DASH}]", "-", unicodedata.normalize("NFKC", text)).strip()
+    text = re.sub(r"[T ](00:00(:00)?|23:59(:59)?)(\.\d+)? ?(Z|UTC|\+00:?00)?$", "", text, flags=re.IGNORECASE)
+    for layout in ("%Y %m %d", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"):
+        with suppress(ValueError):
+            return datetime.strptime(re.sub(r"[-/., ]+", " ", text), layout).replace(tzinfo=UTC).date()
+    return date.fromisoformat(text)
 
 
 def most_exact(stated: datetime | None, named: datetime | None) -> datetime | None:

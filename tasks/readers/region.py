@@ -1,17 +1,21 @@
 """A region as the user gives it: a box, or the polygons of a GeoJSON file, shapefile or GeoPackage."""
 
 import json
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 import shapely
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from floeline.config import SettingsError
 from floeline.tasks.errors import InputError
 from floeline.tasks.geo.grid import LONLAT
+from floeline.tasks.geo.long_edges import settled
 from floeline.tasks.geo.region import Region
 from floeline.tasks.io import limits, sources
+from floeline.tasks.log import say
 from floeline.tasks.readers.charts.geometry import polygons_in
 from floeline.tasks.readers.charts.registry import format_of
 
@@ -25,7 +29,10 @@ def region_from(bbox: Sequence[float] | str | None, file: str | None) -> Region 
     if file is None:
         return None if bbox is None else Region.from_box(bbox)
     try:
-        return Region.from_polygons(*read_polygons(file))
+        polygons, crs, warning = read_polygons(file)
+        if warning:
+            say(f"warning: in the region {file}, {warning}", logging.WARNING)
+        return Region.from_polygons(polygons, crs)
     except FileNotFoundError:
         raise SettingsError(f"the region {file} does not exist") from None
     except ProjError:
@@ -34,13 +41,19 @@ def region_from(bbox: Sequence[float] | str | None, file: str | None) -> Region 
         raise SettingsError(f"the region {file} cannot be used: {error}") from None
 
 
-def read_polygons(url: str) -> tuple[list[shapely.Polygon], str]:
-    """The polygons in a file, a folder or a zip, and their coordinate system. An error calls the file "it"."""
+def read_polygons(url: str) -> tuple[list[shapely.Polygon], str, str | None]:
+    """The polygons in a file, a folder or a zip, their coordinate system, and any warning.
+
+    An error or a warning calls the file "it".
+    """
     with sources.fetched(url) as fetched, sources.unpacked(fetched) as path:
         polygons, crs = _polygons(_only_file(path))
     if not polygons:
         raise InputError("it holds no polygon")
-    return polygons, crs
+    if not CRS(crs).is_geographic:
+        return polygons, crs, None
+    shapes, warnings = zip(*map(settled, polygons), strict=True)
+    return list(shapes), crs, next(filter(None, warnings), None)
 
 
 def _only_file(path: Path) -> Path:
@@ -88,4 +101,6 @@ def _through_gdal(path: Path) -> tuple[list[shapely.Polygon], str]:
     shapes = shapely.from_wkb(stored, on_invalid="fix")
     if shapely.is_missing(shapes).any():
         raise InputError("some of its shapes are missing or damaged")
+    if path.suffix.lower() == ".shp":  # Its rings are always clockwise, so their direction tells nothing.
+        shapes = shapely.orient_polygons(shapes)
     return [polygon for shape in shapes for polygon in polygons_in(shape)], meta["crs"] or LONLAT

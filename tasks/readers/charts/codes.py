@@ -121,6 +121,8 @@ class Edition:
 
 BEFORE_2017 = Edition("2004/2010", _STAGES, _FORMS)
 OF_2017 = Edition("2017", _STAGES_2017, _FORMS_2017)
+CATALOGUE = Edition("2017", _STAGES_2017, {**_FORMS_2017, "11": _FORMS["10"], "20": Form("strips and patches", "~")})
+"""As WMO's converter to S-411 writes `ICEFLZ`: with a code for icebergs, and one for all strips and patches."""
 
 
 def as_text(value: object) -> str:

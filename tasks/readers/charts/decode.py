@@ -5,6 +5,7 @@ import datetime
 from floeline.tasks.readers.charts import codes
 from floeline.tasks.readers.charts.codes import Edition
 from floeline.tasks.readers.charts.dialects import Fields, letters, sigrid_fields
+from floeline.tasks.readers.charts.doubts import doubts_on
 from floeline.tasks.readers.charts.egg import Egg, UnreadableCodeError, decode_egg, edition_of
 from floeline.tasks.readers.charts.geometry import to_polar
 from floeline.tasks.readers.charts.model import Chart, ChartPolygon, Kind, Layer
@@ -24,8 +25,9 @@ def decode_layer(layer: Layer, date: datetime.date | None) -> Chart:
     kept = layer.areas
     geometries, crs, warnings = to_polar([layer.geometries[i] for i in kept], layer.crs)
     records = [sigrid_fields(layer.attributes[i]) for i in kept]
+    warnings += doubts_on([layer.attributes[i] for i in kept], records)
     catalogued = any(_has_catalogue_forms(layer.attributes[i]) for i in kept)
-    edition = codes.OF_2017 if catalogued else edition_of(records)
+    edition = codes.CATALOGUE if catalogued else edition_of(records)
     polygons, faults = [], []
     for index, (fields, geometry) in enumerate(zip(records, geometries, strict=True)):
         try:

@@ -51,16 +51,17 @@ def _sigrid(attributes: Attributes) -> Fields:
 
 
 def _named(value: object) -> Fields:
-    """The classes of MET Norway. A name that is not known stands as the code, which then cannot be read."""
-    text = as_text(value)
-    return _NAMED_CLASSES.get(letters(text), {"CT": as_code(text)})
+    """The classes of MET Norway. Any other name or number stands as a code that cannot be read."""
+    code = as_code(value)
+    number = code.isdigit() and code != UNKNOWN
+    return _NAMED_CLASSES.get(letters(as_text(value)), {"CT": f"class {int(code)}" if number else code})
 
 
 def _icecode(attributes: Attributes) -> Fields:
     """The US National Ice Center's one string: `CT81`, or with types, `CT91CA609506CB408605`."""
     text = as_text(attributes.get("ICECODE")).upper().replace(" ", "")
     if not re.fullmatch(r"([CSF][TABCNDFPS](\d\d|-9)+)+", text):
-        return _named(attributes.get("ICECODE"))
+        return _NAMED_CLASSES.get(letters(text), {"CT": as_code(attributes.get("ICECODE"))})
     fields: Fields = {}
     for field, digits in re.findall(r"([A-Z]{2})([-\d]+)", text):
         if field in ("CA", "CB", "CC") and len(digits) <= 6:
@@ -79,8 +80,7 @@ def _catalogue(attributes: Attributes) -> Fields:
     total = as_code(attributes.get("ICEACT"))
     fields = {"CT": {"03": "02", _TRACE: "01"}.get(total, total)}
     partials, stages, forms = (_slots(attributes.get(name)) for name in ("ICEAPC", "ICESOD", "ICEFLZ"))
-    five_slots = len(stages) == 5 or as_text(attributes.get("ICESOD")).startswith((",", ";"))
-    if five_slots and len(partials) <= 3 and _TRACE not in partials:
+    if _has_five_slots(attributes) and len(partials) <= 3 and _TRACE not in partials:
         fields["CN"], *stages = stages
     listed = list(zip_longest(partials, stages, forms, fillvalue=""))
     types = [kind for kind in listed if kind[0] != _TRACE]
@@ -94,6 +94,18 @@ def _catalogue(attributes: Attributes) -> Fields:
             thinner = stage < fields.get("SA", "") < UNKNOWN
             fields["CD" if thinner or fields.get("CN") else "CN"] = stage
     return fields
+
+
+def _has_five_slots(attributes: Attributes) -> bool:
+    return len(_slots(attributes.get("ICESOD"))) == 5 or as_text(attributes.get("ICESOD")).startswith((",", ";"))
+
+
+def has_spare_stage(attributes: Attributes) -> bool:
+    """Whether the catalogue's lists have more stages than partial concentrations, and no slot to show which is over."""
+    partials, stages = (
+        [code for code in _slots(attributes.get(name)) if code not in ("", UNKNOWN)] for name in ("ICEAPC", "ICESOD")
+    )
+    return 0 < len(partials) < len(stages) and not _has_five_slots(attributes) and not as_code(attributes.get("SA"))
 
 
 def _slots(value: object) -> list[str]:

@@ -20,6 +20,7 @@ _DATE_FIELDS = ("DATE", "CHART_DATE", "VALID_DATE", "VALID_TIME", "DATE_CARTE", 
 _ADVICE = {
     (b"\x89HDF", b"CDF", b"II*\0", b"MM\0*"): "; give a grid of concentration or classes with --reference",
     (b"EXP ",): "; convert this ArcInfo export first, as with `ogr2ogr chart.gpkg chart.e00 PAL`",
+    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"): "; it is compressed, so unpack it first",
 }
 _Found = tuple[Layer, list[str]]
 """A layer, and the names of the files that hold it, from the outermost in."""

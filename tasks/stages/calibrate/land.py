@@ -100,7 +100,7 @@ def _of_polygons(url: str, grid: Grid) -> Painter:
     if not grid.located:
         raise InputError("polygons cannot be placed on a scene with no georeferencing; give a raster of its size")
     try:
-        polygons, crs = read_polygons(url)
+        polygons, crs, _ = read_polygons(url)
         shapes = np.array(polygons, object)
         if CRS(crs).is_geographic:
             if np.abs(shapely.total_bounds(shapes)).max() > 720:

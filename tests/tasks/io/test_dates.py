@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from floeline.tasks.io.dates import time_in_name, time_in_text
+from floeline.tasks.io.dates import time_in_name, time_in_text, typed_day
 
 quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 times = st.datetimes(datetime(1978, 1, 1), datetime(2060, 1, 1))
@@ -65,3 +65,17 @@ def test_any_text_gives_a_time_in_utc_or_none(text):
 @pytest.mark.parametrize("text", ["2020-03-01T10:32:37+02:00", " 2020-03-01 08:32:37Z", "01-MAR-2020 08:32:37.000"])
 def test_times_in_metadata(text):
     assert time_in_text(text) == datetime(2020, 3, 1, 8, 32, 37, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["2024-3-1", "2024/03/01", "20240301", " 2024-03-01T00:00:00Z", "2024-03-01 23:59", "1 March 2024", "Mar 1, 2024"],
+)
+def test_a_typed_day(text):
+    assert typed_day(text).isoformat() == "2024-03-01"
+
+
+@pytest.mark.parametrize("text", ["01/03/2024", "24-3-1", "2024-03", "2024-03-01T12:00", "2024-03-01T00:00+02:00"])
+def test_what_is_not_one_whole_day_is_refused(text):
+    with pytest.raises(ValueError, match="Invalid"):
+        typed_day(text)

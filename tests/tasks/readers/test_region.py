@@ -82,3 +82,56 @@ def test_a_wrong_file_is_refused_with_its_cause(tmp_path, text, cause):
 def test_a_box_and_a_file_together_are_refused():
     with pytest.raises(SettingsError, match="not both"):
         region_from("-20,74,15,82", "fram.geojson")
+
+
+@pytest.mark.parametrize("name", ["a.geojson", "a.shp"])
+@pytest.mark.parametrize(
+    ("box", "warning"),
+    [
+        ((5, 66, 191, 82), "as drawn"),
+        ((-150, 60, 150, 80), "as drawn"),
+        ((-179.9, 66, 179.9, 89.9), "as drawn"),
+        ((0, -80, 359.5, -60), "as drawn"),
+        ((-30, 66, 200, 82), None),
+        ((170, 60, -170, 75), "the short way"),
+        ((179.5, 70, -179.5, 72), "the short way"),
+        ((340, 74, 15, 82), "the short way"),
+        ((390, 72, 405, 78), None),
+        ((-920, 72, -880, 78), None),
+    ],
+)
+def test_a_drawn_rectangle_is_the_same_as_its_box(tmp_path, caplog, name, box, warning):
+    assert region_from(None, written(tmp_path / name, shapely.box(*box))) == Region.from_box(box)
+    assert [warning in message for message in caplog.messages if "region" in message] == [True] * bool(warning)
+
+
+def test_whole_turns_are_taken_off():
+    assert str(Region.from_box("390,72,405,78")) == "30,72,45,78"
+    assert str(Region.from_box("-200,60,-160,70")) == "160,60,-160,70"
+
+
+def test_one_long_edge_closes_a_band_or_a_ring_round_the_pole(tmp_path):
+    band = shapely.Polygon([(-170, 60), (170, 60), (170, 80), (0, 80), (-170, 80)])
+    assert region_from(None, written(tmp_path / "a.geojson", band)) == Region.from_box("-170,60,170,80")
+    ring = shapely.Polygon([(-170, 70), (-60, 60), (60, 60), (170, 70)])
+    assert region_from(None, written(tmp_path / "b.geojson", ring)).bbox == [-180, 60, 180, 90]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\N{MINUS SIGN}20.5,74,15,82",
+        "[\N{EN DASH}20.5, 74, 15, 82]",
+        "-20,5; 74; 15; 82",
+        "20.5\N{DEGREE SIGN}W, 74 N, 15E, 82\N{DEGREE SIGN} N",
+        "-20.5\N{NO-BREAK SPACE}74 15 8.2e1",
+    ],
+)
+def test_a_box_as_it_is_typed(text):
+    assert region_from(text, None).bbox == [-20.5, 74, 15, 82]
+
+
+@pytest.mark.parametrize("text", ["74N,20W,82N,15E", "-20W,74,15,82", "-20,5,74,15,82", "nan,74,15,82"])
+def test_a_box_that_can_be_read_two_ways_is_refused(text):
+    with pytest.raises(SettingsError, match="WEST,SOUTH,EAST,NORTH"):
+        region_from(text, None)

@@ -228,3 +228,44 @@ def test_a_date_inside_the_file_stands_in_for_one_in_its_name(tmp_path):
 )
 def test_a_date_with_slashes_is_read_unless_ambiguous(tmp_path, text, day):
     assert str(read_chart(write_chart(tmp_path / "a.geojson", in_a_row({"CT": "92", "DATE": text}))).date) == day
+
+
+def chart_of(tmp_path, field, values, **others):
+    return read_chart(write_chart(tmp_path / "a.geojson", in_a_row(*({field: value} | others for value in values))))
+
+
+@pytest.mark.parametrize(
+    ("field", "values", "cause"),
+    [
+        ("ice_type", [0, 1, 2], "its ice types are numbers"),
+        ("ICE_TYPE", [81, 91], "its ice types are numbers"),
+        ("CT", [0, 2, 7, 10], "stop at 10, and 7 is no SIGRID-3 code"),
+        ("CT", [0.0, 0.5, 1.0], "stop at 10, and 0.5 is no SIGRID-3 code"),
+    ],
+)
+def test_numbers_that_are_no_codes_are_refused(tmp_path, field, values, cause):
+    with pytest.raises(InputError, match=cause):
+        chart_of(tmp_path, field, values)
+
+
+@pytest.mark.parametrize(
+    ("field", "values", "others", "warning"),
+    [
+        ("CT", [0, 1, 10], {}, "stop at 10"),
+        ("CT", [0, 55, 100], {}, "may be in percent"),
+        ("SA", [1, 4, 7], {"CT": 91}, "stages stop at 10"),
+        ("ICESOD", ["959381"], {"ICEACT": 70, "ICEAPC": "6010"}, "more stages than partial"),
+        ("ICESOD", ["9381", "95,93,81,,"], {"ICEACT": 70, "ICEAPC": "6010"}, None),
+        ("CT", ["00", "01", "10"], {}, None),
+        ("CT", [1, 2, 10], {"POLY_TYPE": "I"}, None),
+        ("N_CT", [0, 1, 10], {}, None),
+    ],
+)
+def test_numbers_that_may_be_no_codes_are_warned_of(tmp_path, field, values, others, warning):
+    warnings = chart_of(tmp_path, field, values, **others).warnings
+    assert warning in warnings[0] if warning else not warnings
+
+
+def test_the_catalogues_forms_have_icebergs(tmp_path):
+    chart = chart_of(tmp_path, "ICEFLZ", ["[9]", "[11]", "[20]"], ICEACT=40, ICESOD="[98]")
+    assert [each.egg.types[0].form.name for each in chart.polygons] == ["fast ice", "icebergs", "strips and patches"]

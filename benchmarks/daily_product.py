@@ -18,7 +18,7 @@ from scipy import ndimage
 
 from floeline.tasks.geo.region import Region
 from floeline.tasks.products import ledger
-from floeline.tasks.series.days import Days
+from floeline.tasks.series.days import Days, _key
 from floeline.tasks.series.grids import grids_for
 from floeline.tasks.series.update import update_products
 from tests.support.published import at, publish
@@ -51,8 +51,8 @@ def fill_year(out: Path, scenes: int) -> None:
     grids, made = grids_for(str(out), FRAM_STRAIT, days.outlines()), days.days[str(FIRST)].products
     for day in (day for day in days.days.values() if not day.products):
         products = {crs: replace(product, scenes=list(day.places)) for crs, product in made.items()}
-        days._save(replace(day, key=days._key(day, grids), products=products))
-        for file in out.glob(f"days/{FIRST}/[!.]*"):
+        replace(day, key=_key(day.places, grids), products=products).save(str(out))
+        for file in out.glob(f"days/{FIRST}/[!.]*.*"):
             (out / "days" / day.date / file.name).hardlink_to(file)
     update_products(str(out))
 

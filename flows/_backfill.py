@@ -43,14 +43,17 @@ def backfill_flow(
     catalogue: str | None = None,
     mode: list[str] | None = None,
     polarisation: list[str] | None = None,
+    shrink: bool = False,
 ) -> State[Any]:
     """Map an archive's scenes from `start` to `end`, both included, and make their daily product.
 
     The region is `bbox` (west, south, east, north) or the polygons in the file `region`. The stage store is held
     under `max_size`, such as "200GB". In place of the archive, `catalogue` is earth-search, planetary-computer, cdse
-    or the URL of a STAC API, whose scenes can be chosen by `mode` and `polarisation`.
+    or the URL of a STAC API, whose scenes can be chosen by `mode` and `polarisation`. Only with `shrink` may a new
+    region cut scenes out of the output's days.
     """
-    settings, selection = load_settings(preset, overrides=overrides or {}), Selection.checked(start, end, bbox, region)
+    settings = load_settings(preset, overrides=overrides or {})
+    selection = Selection.checked(start, end, bbox, region, shrink)
     chosen = {
         "selection": selection,
         "limit": limit,

@@ -95,7 +95,9 @@ def _hold_size(batch: BatchRequest) -> float:
 def sum_up(plan: Plan, batch: BatchRequest, rows: list[Row], today: str | None = None) -> dict[str, str]:
     """Update the mosaics, the daily product and the index, and give their URLs by role."""
     names, notices = {row.name for row in rows}, sorted(plan.chart_problems.values())
-    return retrying(update_products, batch.request.out, batch.selection.region, names, today, notices)
+    return retrying(
+        update_products, batch.request.out, batch.selection.region, names, today, notices, batch.selection.shrink
+    )
 
 
 def final_state(kind: str, batch: Batch) -> State[Any]:

@@ -47,13 +47,15 @@ def daily_flow(
     mode: list[str] | None = None,
     polarisation: list[str] | None = None,
     look_back: int | None = None,
+    shrink: bool = False,
 ) -> State[Any]:
     """Map what is new in an inbox. A file is taken once it has lain unchanged for `settle` seconds.
 
     The other parameters are as for the backfill flow. A `catalogue`, in place of the inbox, is searched from
     `look_back` days before the run's own, by default 5.
     """
-    settings, selection = load_settings(preset, overrides=overrides or {}), Selection.checked(bbox=bbox, region=region)
+    settings = load_settings(preset, overrides=overrides or {})
+    selection = Selection.checked(bbox=bbox, region=region, shrink=shrink)
     chosen = {
         "selection": selection,
         "limit": limit,

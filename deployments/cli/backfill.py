@@ -18,6 +18,7 @@ def backfill(
     end: options.End = None,
     bbox: options.Bbox = None,
     region: options.Region = None,
+    shrink: options.Shrink = False,
     charts: options.Charts = None,
     prior: options.Prior = None,
     out: options.Out = options.DEFAULT_OUT,
@@ -39,7 +40,7 @@ def backfill(
     from floeline.tasks.batch.selection import Selection
 
     settings = load_settings(preset, config, overrides or ())
-    selection = Selection.checked(start, end, bbox, region)
+    selection = Selection.checked(start, end, bbox, region, shrink)
     chosen = {
         "selection": selection,
         "limit": limit,

@@ -49,6 +49,7 @@ Region = Annotated[
     str | None,
     Option(metavar="FILE", help="The region as polygons, in place of --bbox: GeoJSON, shapefile or GeoPackage."),
 ]
+Shrink = Annotated[bool, Option("--shrink", help="Let a new region cut scenes out of the days that the output has.")]
 MaxSize = Annotated[
     str | None, Option(metavar="SIZE", help="Hold the stage store under this, such as 200GB, as `prune` does.")
 ]

@@ -18,6 +18,7 @@ def serve(
     ] = None,
     bbox: options.Bbox = None,
     region: options.Region = None,
+    shrink: options.Shrink = False,
     charts: options.Charts = None,
     prior: options.Prior = None,
     out: options.Out = options.DEFAULT_OUT,
@@ -61,7 +62,7 @@ def serve(
     if not once and (retry_failed or as_json):
         raise SettingsError("--retry-failed and --json go with --once; in the UI, retry_failed is a parameter of a run")
     settings = load_settings(preset, config, overrides or ())
-    selection = Selection.checked(bbox=bbox, region=region)
+    selection = Selection.checked(bbox=bbox, region=region, shrink=shrink)
     chosen = {
         "selection": selection,
         "limit": limit,

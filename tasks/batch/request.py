@@ -12,6 +12,7 @@ from floeline.tasks.io import urls
 from floeline.tasks.pipeline import checks
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.readers.catalogue.hosts import cdse_lack
+from floeline.tasks.series.regions import check_region
 from floeline.tasks.store.prune import size_in_bytes
 
 LOOK_BACK_DAYS = 5
@@ -58,6 +59,8 @@ class BatchRequest:
             if not urls.is_remote(folder) and not Path(folder).is_dir():
                 raise SettingsError(f"the inbox {folder} is not a folder")
         request = Request.checked(out, settings, scheduler=scheduler, dry_run=dry_run, prior=prior)
+        selection = options.get("selection") or Selection()
+        check_region(request.out, selection.region, settings.classify.method == "ice", selection.shrink)
         return cls(folder, charts, request, **options)
 
     def on(self, day: date) -> "BatchRequest":

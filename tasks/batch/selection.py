@@ -24,6 +24,8 @@ class Selection:
     bbox: tuple[float, ...] | None = None
     region_file: str | None = None
     """The region as the user gave it is either this file or `bbox`."""
+    shrink: bool = False
+    """Whether the region may cut scenes out of the output's days."""
 
     @classmethod
     def checked(
@@ -32,18 +34,21 @@ class Selection:
         end: date | str | None = None,
         bbox: Sequence[float] | str | None = None,
         region: str | None = None,
+        shrink: bool = False,
     ) -> "Selection":
         """Check the options of these names, and raise SettingsError if they are wrong."""
         first, last = _date("start", start), _date("end", end)
         if first and last and first > last:
             raise SettingsError(f"the start, {first}, is after the end, {last}")
         box, file = None if bbox is None else box_from(bbox), None if region is None else urls.absolute(region)
-        return cls(first, last, region_from(box, file), box, file)
+        if shrink and box is None and file is None:
+            raise SettingsError("--shrink goes with --bbox or --region")
+        return cls(first, last, region_from(box, file), box, file, shrink)
 
     @property
     def place(self) -> dict[str, Any]:
         """The flows' parameters that give this region."""
-        return {"bbox": self.bbox and list(self.bbox), "region": self.region_file}
+        return {"bbox": self.bbox and list(self.bbox), "region": self.region_file, "shrink": self.shrink}
 
     @cached_property
     def region_key(self) -> str | None:

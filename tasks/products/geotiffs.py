@@ -38,6 +38,8 @@ class Raster:
     tags: Mapping[str, str] = field(default_factory=dict)
     masked_above: int | None = None
     """Higher values are codes, which a mask hides from a GIS."""
+    file_tags: Mapping[str, str] = field(default_factory=dict)
+    """The tags of the whole file, where `tags` are those of the band."""
 
 
 def published_grid(original: Grid, working: Grid) -> Grid:
@@ -114,6 +116,7 @@ def _draft(path: Path, raster: Raster, grid: Grid) -> Any:
     file = rasterio.open(path, "w", "GTiff", width, height, 1, grid.crs, transform, "uint8", NO_DATA, **layout)
     file.set_band_description(1, raster.description)
     file.set_band_unit(1, raster.units)
+    file.update_tags(**raster.file_tags)
     file.update_tags(1, **raster.tags)
     if raster.colours:
         file.write_colormap(1, raster.colours)

@@ -27,6 +27,8 @@ RECORD = ".floeline.json"
 
 # In a day's folder.
 MOSAIC_CONTENTS = "mosaic.json"
+DAY_CELLS = "cells"
+REMOVED_CELLS = "removed"
 DAY_NETCDF = "ice.nc"
 DAY_PICTURE = "concentration.png"
 DAY_TYPE_PICTURE = "ice_type.png"

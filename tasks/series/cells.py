@@ -1,5 +1,6 @@
 """The cells of the daily product: what a scene says of each, how two scenes are merged, and the layers that follow."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
@@ -124,6 +125,21 @@ def layers(cells: CellArray, midnight_s: float) -> dict[str, NDArray[Any]]:
         "acquisition_time": np.where(seen, midnight_s + cells["seconds"], np.nan),
         "status_flag": cells["status"].astype(np.int8),
     }
+
+
+def from_layers(found: Mapping[str, NDArray[Any]], midnight_s: float) -> CellArray:
+    """The cells that the variables of an ice.nc stand for. All of a cell's ice counts as its commonest type."""
+    status, percent = found["status_flag"], found["ice_concentration"]
+    seen = (percent != NO_VALUE) & np.isin(status, (Status.OBSERVED, Status.NEEDS_REVIEW))
+    cells = unobserved(np.where(seen | (status == Status.LAND), status, Status.NOT_OBSERVED))
+    kind = np.where(np.isin(found["ice_type"], ICE), found["ice_type"], Surface.UNKNOWN_ICE)[seen]
+    shares = (np.arange(LAND_KIND) == kind[:, None]) * percent[seen, None]
+    shares[:, Surface.WATER] = 100 - percent[seen]
+    cells["shares"][seen] = shares
+    cells["confidence"][seen] = found["confidence"][seen]
+    cells["seconds"][seen] = found["acquisition_time"][seen] - midnight_s
+    cells["leads"][seen] = found["lead_fraction"][seen] if "lead_fraction" in found else NO_VALUE
+    return cells
 
 
 def areas(cells: CellArray, cell_km2: Doubles) -> Doubles:

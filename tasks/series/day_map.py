@@ -1,6 +1,5 @@
 """A day's scenes merged on the daily grid, and the files that are written from that."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,25 +10,25 @@ import shapely
 from floeline.algorithms._arrays import Codes, Window
 from floeline.algorithms.features._concentration import KINDS, LAND_KIND, NO_DATA_KIND
 from floeline.tasks.compute import cancelling
-from floeline.tasks.compute.threads import COPIERS, map_threads
-from floeline.tasks.errors import InputError
 from floeline.tasks.geo.ground import Ground
-from floeline.tasks.io import gdal
 from floeline.tasks.products import colours, output
 from floeline.tasks.products.cells import Cells, ice_edge
 from floeline.tasks.products.geopackages import write_geopackage
 from floeline.tasks.products.geotiffs import Raster, paletted_png, write_cogs
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.provenance import Provenance
 from floeline.tasks.series import cells
 from floeline.tasks.series.cells import CellArray, Status
 from floeline.tasks.series.grids import DailyGrid
 from floeline.tasks.series.netcdf import write_netcdf
-from floeline.tasks.series.published import cells_of
+from floeline.tasks.series.observations import Observation
+from floeline.tasks.series.windows import around, joined, overlap, within
 from floeline.tasks.stages.classify.ice_polygons import ice_polygons
 from floeline.tasks.store.vectors import Features
 
 _MOST_CHART_CELLS = 4_000_000
 """Drawing a chart takes about 100 bytes a cell, so a larger one is drawn from blocks of cells."""
+_CORNER = slice(0, 2), slice(0, 2)
+"""The patch of a day that has no observation on the grid."""
 _PICTURE_PIXELS = 2048
 _PERCENT_COLOURS = {value: colours.concentration_colour(value) for value in range(101)}
 
@@ -43,52 +42,43 @@ class DayMap:
     def read(self, window: Window) -> CellArray:
         found = cells.unobserved(self.daily.status[window])
         for place, patch in self.patches:
-            if shared := _overlap(window, place):
-                found[_within(shared, window)] = patch[_within(shared, place)]
+            if shared := overlap(window, place):
+                found[within(shared, window)] = patch[within(shared, place)]
         return found
 
     def areas(self) -> dict[str, float]:
         total = np.zeros(len(cells.AREAS))
         for tile in self.daily.tiles:
-            if any(_overlap(tile, place) for place, _ in self.patches):
+            if any(overlap(tile, place) for place, _ in self.patches):
                 total += cells.areas(self.read(tile), self.daily.cell_km2(tile))
         return dict(zip(cells.AREAS, total.round(1).tolist(), strict=True))
 
     @property
     def window(self) -> Window:
         """The smallest window that holds all patches."""
-        return _round([place for place, _ in self.patches])
+        return around([place for place, _ in self.patches])
 
 
-def merged(daily: DailyGrid, scenes: Sequence[tuple[Record, shapely.Polygon]]) -> tuple[DayMap, dict[str, str]]:
-    """The map of some scenes, given with their outlines, and by name why any of them could not be read."""
-    windows = [daily.window_round(outline) for _, outline in scenes]
+def merged(daily: DailyGrid, observations: Sequence[Observation]) -> DayMap:
+    """The map of some observations on a grid."""
     height, width = daily.grid.shape
-    places = [(slice(0, height), slice(0, width))] if height * width <= _MOST_CHART_CELLS else _joined(windows)
-    day = DayMap(daily, [(place, cells.unobserved(daily.status[place])) for place in places])
-    damaged, lock = {}, threading.Lock()
-
-    def add(index: int) -> None:
-        record, window = scenes[index][0], windows[index]
-        try:
-            seen = cells_of(daily.out, record, daily.part(window))
-        except InputError as error:
-            damaged[record.name] = str(error)
-            return
-        part = next(patch[_within(window, place)] for place, patch in day.patches if _overlap(window, place))
-        with lock:
-            part[...] = cells.merge(part, seen)
-
-    with gdal.configured(GDAL_CACHEMAX=gdal.CACHE_BYTES):
-        map_threads(add, range(len(scenes)), COPIERS)
-    return day, damaged
+    whole = slice(0, height), slice(0, width)
+    windows = [overlap(whole, seen.window_in(daily.grid)) for seen in observations]
+    places = [whole] if height * width <= _MOST_CHART_CELLS else joined([window for window in windows if window])
+    day = DayMap(daily, [(place, cells.unobserved(daily.status[place])) for place in places or [_CORNER]])
+    for seen, window in zip(observations, windows, strict=True):
+        cancelling.check()
+        if window:
+            part = next(patch[within(window, place)] for place, patch in day.patches if overlap(window, place))
+            part[...] = cells.merge(part, seen.cells()[within(window, seen.window_in(daily.grid))])
+    return day
 
 
-def write_files(folder: Path, day_map: DayMap, day: str, scenes: Sequence[str]) -> None:
+def write_files(folder: Path, day_map: DayMap, day: str, scenes: Sequence[str], made: Provenance) -> None:
     """Write the files that `output.DAY_FILES` names into a local folder."""
     grid = day_map.daily.grid
-    write_netcdf(folder / output.DAY_NETCDF, day_map.daily, day, scenes, day_map.read)
-    raster = Raster(folder / output.CONCENTRATION, "ice concentration", "%", _PERCENT_COLOURS)
+    write_netcdf(folder / output.DAY_NETCDF, day_map.daily, day, scenes, made, day_map.read)
+    raster = Raster(folder / output.CONCENTRATION, "ice concentration", "%", _PERCENT_COLOURS, file_tags=made)
     write_cogs([raster], grid, lambda window: [cells.percent_ice(day_map.read(window))])
     edges, zones = zip(*_vectors(day_map), strict=True)
     write_geopackage(folder / output.ICE_EDGE, "ice_edge", _together(edges), grid, {"time": day})
@@ -137,31 +127,3 @@ def _sampled(day_map: DayMap) -> CellArray:
     step = -(-max(rows.stop - rows.start, columns.stop - columns.start) // _PICTURE_PIXELS)
     lines = (day_map.read((slice(row, row + 1), columns)) for row in range(rows.start, rows.stop, step))
     return np.concatenate([line[:, ::step].copy() for line in lines])
-
-
-def _joined(windows: Sequence[Window]) -> list[Window]:
-    """Rectangles round the groups of windows that overlap, until none of them overlaps another."""
-    apart: list[Window] = []
-    for window in windows:
-        while met := [other for other in apart if _overlap(window, other)]:
-            apart = [other for other in apart if other not in met]
-            window = _round([window, *met])
-        apart.append(window)
-    return sorted(apart)
-
-
-def _round(windows: Sequence[Window]) -> Window:
-    rows, columns = (
-        slice(min(s.start for s in sides), max(s.stop for s in sides)) for sides in zip(*windows, strict=True)
-    )
-    return rows, columns
-
-
-def _overlap(first: Window, second: Window) -> Window | None:
-    rows, columns = (slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
-    return (rows, columns) if rows.start < rows.stop and columns.start < columns.stop else None
-
-
-def _within(inner: Window, outer: Window) -> Window:
-    rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))
-    return rows, columns

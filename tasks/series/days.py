@@ -1,14 +1,12 @@
 """Keeping the days' folders in step with the published scenes.
 
-A day's files follow from its scenes and the grid alone. Its record has a key of those, and is written last.
+A day's files follow from its observations and the grid alone. Its record has a key of those, and is written last.
 """
 
-import hashlib
 import logging
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 
 import shapely
 
@@ -18,77 +16,45 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.io import urls
 from floeline.tasks.io.scratch import scratch
 from floeline.tasks.log import say
-from floeline.tasks.products import output
+from floeline.tasks.products import output, provenance
 from floeline.tasks.products.ledger import Record
 from floeline.tasks.series import published
+from floeline.tasks.series.day_record import Day, DayFiles, Place, read_day
+from floeline.tasks.series.day_sources import DaySources, digest
 from floeline.tasks.series.grids import SUFFIXES, DailyGrid
+from floeline.tasks.series.observations import Observation, scene_of
 from floeline.tasks.store.datasets import key_of
 
 _VERSION = 1
-"""Raise it when the same scenes would give other files."""
-
-
-@dataclass(frozen=True)
-class Place:
-    """Where a scene lies. It is kept so that a run with nothing new opens no scene's files."""
-
-    key: str
-    """A key that changes when the scene's map does."""
-    crs: str | None = None
-    """The polar projection, or None if the scene is not georeferenced."""
-    wkt: str = "POLYGON EMPTY"
-
-    @cached_property
-    def outline(self) -> shapely.Polygon:
-        return shapely.from_wkt(self.wkt)
-
-
-@dataclass(frozen=True)
-class Product:
-    """A day's files on one grid."""
-
-    grid: str
-    scenes: list[str]
-    areas: dict[str, float]
-    picture: list[int]
-    """The left, top, width and height of the pictures, in cells."""
-    sizes: dict[str, int]
-    digest: str
-    """The hash of ice.nc."""
-
-
-@dataclass(frozen=True)
-class Day:
-    date: str
-    places: dict[str, Place] = field(default_factory=dict)
-    key: str | None = None
-    products: dict[str, Product] = field(default_factory=dict)
-    """The day's products, by projection."""
-    damaged: dict[str, str] = field(default_factory=dict)
-    """Why each damaged scene was left out, by its name."""
+"""Raise it when every day must be made again."""
+_OUR_FILES = {output.named(name, suffix) for name in output.DAY_FILES for suffix in SUFFIXES}
+_LOST = "its folder is gone, and the day's own copy of it is damaged"
 
 
 class Days:
-    """The days of an output. Making this reads their records, and finds where the new scenes lie."""
+    """The days of an output. Making this reads their records, and finds where the new scenes lie. It writes nothing."""
 
     def __init__(self, out: str, records: Sequence[Record]) -> None:
         self._out = out
+        self._maps = {record.name: record for record in records if record.status == "ok"}
         self._scenes: dict[str, dict[str, Record]] = defaultdict(dict)
-        for record in sorted(records, key=lambda record: record.name):
+        for name, record in sorted(self._maps.items()):
             if is_ice_map(record) and record.time:
-                self._scenes[published.time_of(record).date().isoformat()][record.name] = record
-        self._sizes = urls.sizes(urls.join(out, output.DAYS))
-        recorded = {path.partition("/")[0] for path in self._sizes if path.partition("/")[2] == output.RECORD}
-        dates = sorted({*self._scenes, *recorded})
-        self._stored = {day.date: day for day in map_threads(self._read, dates, READERS)}
-        names = {record.name for record in records}
-        self._archived = {
-            date
-            for date, day in self._stored.items()
-            if date not in self._scenes and day.products and names.isdisjoint(day.places)
-        }
-        """Days whose scenes' folders have all been deleted. They cannot be made again, so they stay as they are."""
-        self.days = {day.date: day for day in map_threads(self._placed, self._stored.values(), READERS)}
+                self._scenes[published.time_of(record).date().isoformat()][name] = record
+        self.folders = {name for name, is_folder in urls.entries(out).items() if is_folder}
+        """The names of the output's folders, among which are those of all scenes that are not gone."""
+        self.sizes: dict[str, dict[str, int]] = defaultdict(dict)
+        """The sizes of the files that each day's folder had at the start."""
+        for path, size in urls.sizes(urls.join(out, output.DAYS)).items():
+            date, _, name = path.partition("/")
+            if published.is_date(date):
+                self.sizes[date][name] = size
+        dates = sorted({*self._scenes, *self.sizes})
+        self._stored = dict(zip(dates, map_threads(lambda date: read_day(out, date), dates, READERS), strict=True))
+        self._had: dict[str, set[str]] = {}
+        """The scenes whose cells each day holds, in its observations or only in its files."""
+        surveyed = map_threads(self._surveyed, dates, READERS)
+        self.days = {day.date: day for day in surveyed if day.places or day.leaving or day.damaged or day.key}
 
     def outlines(self) -> dict[str, list[shapely.Polygon]]:
         """The outlines of all scenes, by projection."""
@@ -99,113 +65,154 @@ class Days:
                     found[place.crs].append(place.outline)
         return found
 
+    def held(self) -> dict[str, list[Place]]:
+        """The places of the scenes that have been merged into each day."""
+        return {
+            date: [place for name, place in day.places.items() if name in self._had[date]]
+            for date, day in self.days.items()
+        }
+
     def update(self, grids: Mapping[str, DailyGrid]) -> None:
         for date, day in self.days.items():
             cancelling.check()
-            whole = {crs: product for crs, product in day.products.items() if self._is_whole(date, product)}
-            if date in self._archived:
-                on_grid = {crs: one for crs, one in whole.items() if crs in grids and one.grid == grids[crs].key}
-                self.days[date] = replace(day, products=on_grid)
-            elif day.key != self._key(day, grids) or whole != day.products:
-                self._make(day, grids)
-            elif day.places != self._stored[date].places:
-                self._save(day)
+            if day.leaving or day.key != _key(day.places, grids) or not self._is_whole(day):
+                self._make(day, grids, self._is_whole(day))
+            elif day != (stored := self._stored[date] or Day(date)):
+                day.save(self._out)
+                _warn(day, stored, (), self._had[date])
 
-    def products(self, crs: str) -> dict[str, Product]:
-        """The products on one projection's grid, by date and in order."""
+    def products(self, crs: str) -> dict[str, DayFiles]:
+        """The files on one projection's grid, by date and in order."""
         return {date: day.products[crs] for date, day in self.days.items() if crs in day.products}
-
-    def stranded(self) -> list[str]:
-        """The archived days that are in no series, since they lie on an earlier grid or are damaged."""
-        return sorted(date for date in self._archived if not self.days[date].products)
 
     def netcdf(self, date: str, daily: DailyGrid) -> bytes:
         return urls.read(urls.join(self._out, output.DAYS, date, output.named(output.DAY_NETCDF, daily.suffix)))
 
     def verify(self, date: str, crs: str, grids: Mapping[str, DailyGrid]) -> None:
-        """Make a day again if its ice.nc is not the file that was written, or give it up if it is archived."""
+        """Make a day again if its ice.nc is not the file that was written."""
         day = self.days[date]
-        if crs in day.products and _digest(self.netcdf(date, grids[crs])) != day.products[crs].digest:
-            if date in self._archived:
-                self.days[date] = replace(day, products={})
-            else:
-                self._make(day, grids)
+        if crs in day.products and digest(self.netcdf(date, grids[crs])) != day.products[crs].digest:
+            self._make(day, grids, whole=False)
 
-    def _read(self, date: str) -> Day:
-        stored = urls.read_json(urls.join(self._out, output.DAYS, date, output.RECORD))
-        try:
-            places = {name: Place(**place) for name, place in stored["places"].items()}
-            products = {crs: Product(**product) for crs, product in stored["products"].items()}
-            return Day(date, places, stored["key"], products, dict(stored["damaged"]))
-        except (AttributeError, KeyError, TypeError, ValueError):
-            return Day(date)
+    def _surveyed(self, date: str) -> Day:
+        """A day's record, with the scenes that it should have now."""
+        stored = self._stored[date] or Day(date)
+        places, archived = dict(stored.places), set(stored.archived)
+        files = (name.partition("/") for name in self.sizes[date])
+        observed = {name for folder, _, file in files if folder == output.DAY_CELLS and (name := scene_of(file))}
+        had = stored.merged | archived | observed.intersection(places)
+        if self.sizes[date] and (stored.key is None or not observed.issubset(places)):
+            # The record is lost or unfinished, or the user has put observations back: the files tell what the day has.
+            sources = DaySources(self._out, stored)
+            found = {name: place for seen in sources.merged for name, place in seen.places.items()} | sources.places
+            archived |= found.keys() - places.keys() - set(stored.leaving)
+            places, had = found | places, had | found.keys()
+        had -= set(stored.leaving) - self._scenes[date].keys()
 
-    def _save(self, day: Day) -> None:
-        urls.write_json(urls.join(self._out, output.DAYS, day.date, output.RECORD), asdict(day))
+        # Deleting all of a day's folders saves space. Deleting some of them takes those scenes out.
+        gone, contents = had - self.folders, {record.content for record in self._scenes[date].values()} - {None}
+        leaving = gone - archived if had & self.folders else set()
+        leaving |= {name for name in gone if name in places and places[name].content in contents}
+        leaving |= (had & self._maps.keys() | set(stored.leaving)) - self._scenes[date].keys()
+        places = {name: place for name, place in places.items() if name in had - leaving or name in self._scenes[date]}
+        self._had[date] = had | leaving
 
-    def _placed(self, day: Day) -> Day:
-        if day.date in self._archived:
-            return day
-        scenes = self._scenes.get(day.date, {})
-        places, damaged = {}, {name: cause for name, cause in day.damaged.items() if name in scenes}
-        for name, record in scenes.items():
-            key = key_of(record.time, record.content, record.settings, record.map_key, record.needs_review)
-            if name in day.places and day.places[name].key == key:
-                places[name] = day.places[name]
-                continue
+        damaged = {name: cause for name, cause in stored.damaged.items() if name in gone - leaving}
+        for name, record in self._scenes[date].items():
             try:
-                found = published.place_of(self._out, name)
+                places[name] = self._placed(record, places.get(name))
             except InputError as error:
                 damaged[name] = str(error)
-                continue
-            places[name] = Place(key, found[0], shapely.to_wkt(found[1], rounding_precision=0)) if found else Place(key)
-        return replace(day, places=places, damaged=damaged)
+        places = dict(sorted(places.items()))
+        return replace(stored, places=places, damaged=damaged, archived=sorted(gone - leaving), leaving=sorted(leaving))
 
-    def _key(self, day: Day, grids: Mapping[str, DailyGrid]) -> str:
-        """Hash what a day's files follow from. A damaged scene is thus tried again only when its files change."""
-        inside = {crs: _inside(day, crs, daily) for crs, daily in grids.items()}
-        scenes = [(grids[crs].key, name, day.places[name].key) for crs, names in inside.items() for name in names]
-        return key_of(_VERSION, scenes, {name: published.stamp(self._out, name) for name in day.damaged})
+    def _placed(self, record: Record, known: Place | None) -> Place:
+        key = key_of(record.time, record.content, record.settings, record.map_key, record.needs_review)
+        if known and known.key == key:
+            return replace(known, content=record.content)
+        if found := published.place_of(self._out, record.name):
+            return Place(key, found[0], shapely.to_wkt(found[1], rounding_precision=0), record.content)
+        return Place(key, content=record.content)
 
-    def _is_whole(self, date: str, product: Product) -> bool:
-        return all(self._sizes.get(f"{date}/{name}") == size for name, size in product.sizes.items())
+    def _is_whole(self, day: Day) -> bool:
+        found = self.sizes[day.date]
+        return all(found.get(name) == size for files in day.products.values() for name, size in files.sizes.items())
 
-    def _make(self, day: Day, grids: Mapping[str, DailyGrid]) -> None:
+    def _make(self, day: Day, grids: Mapping[str, DailyGrid], whole: bool) -> None:
+        """Bring a day's observations up to date, and only then replace the files that are made of them."""
+        stored = self._stored[day.date] or Day(day.date)
+        if (day.places.keys(), day.archived, day.leaving) != (stored.places.keys(), stored.archived, stored.leaving):
+            # Who stays and who leaves is decided by the folders as they are now, and must outlast a kill.
+            replace(day, places=stored.places | day.places, key=None).save(self._out)
+        sources, damaged = self._gathered(day, grids)
+        places = dict(sorted((day.places | sources.places).items()))
+        made = replace(day, places=places, key=_key(sources.places, grids), damaged=damaged, leaving=[])
+        made = replace(made, archived=sorted(sources.places.keys() - self.folders | set(day.archived)))
+        if made.key != day.key or day.leaving or not whole:
+            # Files that are half old and half new must not count as done.
+            replace(made, key=None, products={}, leaving=day.leaving).save(self._out)
+            made = replace(made, products=self._write(day.date, sources.observations, grids))
+            if _LOST not in damaged.values():
+                self._remove_others(day.date, [name for files in made.products.values() for name in files.sizes])
+            if made.products:
+                say(f"made the daily product of {day.date}")
+        if made != stored or made.key != day.key or not whole:
+            made.save(self._out)
+        self.days[day.date] = self._stored[day.date] = made
+        self._had[day.date] = set(sources.places)
+        _warn(made, stored, day.leaving, sources.places)
+
+    def _gathered(self, day: Day, grids: Mapping[str, DailyGrid]) -> tuple[DaySources, dict[str, str]]:
+        """The observations that a day should have, and by name why any scene could not be read."""
+        stored = self._stored[day.date] or Day(day.date)
+        sources, had = DaySources(self._out, stored), self._had[day.date]
+        wanted = had | {name for crs, daily in grids.items() for name in _inside(day.places, crs, daily)}
+        scenes = {
+            name: (record, day.places[name])
+            for name, record in self._scenes[day.date].items()
+            if name in wanted and name not in day.damaged and day.places[name].crs
+        }
+        damaged = {name: cause for name, cause in day.damaged.items() if name in self._scenes[day.date]}
+        damaged |= sources.observe(scenes)
+        sources.salvage(had, stored.places)
+        sources.set_aside(day.leaving)
+        damaged |= {name: _LOST for name in day.archived if name not in sources.places}
+        return sources, dict(sorted(damaged.items()))
+
+    def _write(
+        self, date: str, observations: Sequence[Observation], grids: Mapping[str, DailyGrid]
+    ) -> dict[str, DayFiles]:
         from floeline.tasks.series.day_map import merged, write_files
 
-        folder, records = urls.join(self._out, output.DAYS, day.date), self._scenes.get(day.date, {})
-        # Files that are half old and half new must not count as done.
-        self._save(Day(day.date, day.places))
-        products, damaged = {}, {name: cause for name, cause in day.damaged.items() if name not in day.places}
+        products = {}
         for crs, daily in grids.items():
-            if not (names := _inside(day, crs, daily)):
+            if not (inside := [seen for seen in observations if _inside(seen.places, crs, daily)]):
                 continue
-            day_map, unread = merged(daily, [(records[name], day.places[name].outline) for name in names])
-            damaged |= unread
-            if not (names := [name for name in names if name not in unread]):
-                continue
+            day_map = merged(daily, inside)
+            names = sorted({name for seen in inside for name in _inside(seen.places, crs, daily)})
+            made = provenance.combined(seen.provenance for seen in inside)
             with scratch() as local:
-                write_files(local, day_map, day.date, names)
+                write_files(local, day_map, date, names, made)
                 files = {output.named(name, daily.suffix): local / name for name in output.DAY_FILES}
                 for name, path in files.items():
-                    urls.write(urls.join(folder, name), path)
+                    urls.write(urls.join(self._out, output.DAYS, date, name), path)
                 rows, columns = day_map.window
-                products[crs] = Product(
+                products[crs] = DayFiles(
                     daily.key,
                     names,
                     day_map.areas(),
                     [columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start],
                     {name: path.stat().st_size for name, path in files.items()},
-                    _digest((local / output.DAY_NETCDF).read_bytes()),
+                    digest((local / output.DAY_NETCDF).read_bytes()),
+                    made,
                 )
-        _remove_others(folder, [name for product in products.values() for name in product.sizes])
-        made = Day(day.date, day.places, None, products, dict(sorted(damaged.items())))
-        self.days[day.date] = replace(made, key=self._key(made, grids))
-        self._save(self.days[day.date])
-        for name, cause in made.damaged.items():
-            say(f"{name}: warning: it is left out of the daily product, since {cause}", logging.WARNING)
-        if products:
-            say(f"made the daily product of {day.date}")
+        return products
+
+    def _remove_others(self, date: str, kept: Collection[str]) -> None:
+        """Remove the files of a grid that the day no longer has, which would pass for current ones."""
+        folder = urls.join(self._out, output.DAYS, date)
+        for name in _OUR_FILES.intersection(urls.entries(folder)).difference(kept):
+            urls.remove(urls.join(folder, name))
 
 
 def is_ice_map(record: Record) -> bool:
@@ -213,16 +220,22 @@ def is_ice_map(record: Record) -> bool:
     return record.status == "ok" and output.CONCENTRATION in record.files
 
 
-def _inside(day: Day, crs: str, daily: DailyGrid) -> list[str]:
-    return [name for name, place in day.places.items() if place.crs == crs and daily.reaches(place.outline)]
+def _key(places: Mapping[str, Place], grids: Mapping[str, DailyGrid]) -> str:
+    """Hash what a day's files follow from. The empty part keeps the keys that earlier releases gave."""
+    inside = [(daily.key, name) for crs, daily in grids.items() for name in sorted(_inside(places, crs, daily))]
+    return key_of(_VERSION, [(grid, name, places[name].key) for grid, name in inside], {})
 
 
-def _remove_others(folder: str, kept: Collection[str]) -> None:
-    """Remove the files of a grid that the day no longer has, which would pass for current ones."""
-    ours = {output.named(name, suffix) for name in output.DAY_FILES for suffix in SUFFIXES}
-    for name in ours.intersection(urls.entries(folder)).difference(kept):
-        urls.remove(urls.join(folder, name))
+def _inside(places: Mapping[str, Place], crs: str, daily: DailyGrid) -> list[str]:
+    return [name for name, place in places.items() if place.crs == crs and daily.reaches(place.outline)]
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
+def _warn(day: Day, before: Day, leaving: Collection[str], held: Collection[str]) -> None:
+    for name, cause in day.damaged.items():
+        if before.damaged.get(name) != cause:
+            outcome = "its day keeps what it had of it" if name in held else "it is left out of the daily product"
+            say(f"{name}: warning: {outcome}, since {cause}", logging.WARNING)
+    for name in leaving:
+        if name not in held:
+            folder = urls.join(output.DAYS, day.date, output.REMOVED_CELLS)
+            say(f"{name}: warning: it is taken out of {day.date}; its cells are kept in {folder}", logging.WARNING)

@@ -1,6 +1,5 @@
 """The grid of the daily product: which region it covers, its land, and the true area of its cells."""
 
-import logging
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -18,7 +17,6 @@ from floeline.tasks.compute.windows import windows_of
 from floeline.tasks.geo.grid import NORTH, SOUTH, Grid
 from floeline.tasks.geo.region import Region, in_polar
 from floeline.tasks.io import gdal, urls
-from floeline.tasks.log import say
 from floeline.tasks.products import output
 from floeline.tasks.products.cells import CELL_M
 from floeline.tasks.series.cells import Status
@@ -36,7 +34,7 @@ _STEP_M = 100_000.0
 """The least step by which a grid that follows the scenes grows."""
 _SLACK_M = 400.0
 """An outline may stray so far over a step without costing an observed cell."""
-_POLAR = Region.from_polygons([shapely.box(-180, 30, 180, 90), shapely.box(-180, -90, 180, -30)])
+POLAR = Region.from_polygons([shapely.box(-180, 30, 180, 90), shapely.box(-180, -90, 180, -30)])
 """The area within which a grid may follow the scenes. No sea freezes nearer the equator."""
 
 
@@ -65,7 +63,7 @@ class DailyGrid:
         step = -(-4 * margin // _SURROUNDING_CELLS) or 1
         left, top = map(float, self.grid.to_map(-margin, -margin))
         height, width = (size + 2 * margin for size in self.grid.shape)
-        grid = _grid(self.grid.crs, left, top, (height, width)).coarsen(step)
+        grid = cell_grid(self.grid.crs, left, top, (height, width)).coarsen(step)
         return grid, self._land(grid, "surroundings")
 
     def _land(self, grid: Grid, name: str) -> Mask:
@@ -101,16 +99,7 @@ class DailyGrid:
     def part(self, window: Window) -> Grid:
         rows, columns = window
         left, top = map(float, self.grid.to_map(rows.start, columns.start))
-        return _grid(self.grid.crs, left, top, (rows.stop - rows.start, columns.stop - columns.start))
-
-    def window_round(self, outline: shapely.Geometry) -> Window:
-        """The cells that a shape may touch, and one more on each side."""
-        left, bottom, right, top = outline.bounds
-        rows, columns = (
-            slice(max(0, int(np.floor(low)) - 1), min(size, int(np.ceil(high)) + 1))
-            for (low, high), size in zip(self.grid.to_pixel([left, right], [top, bottom]), self.grid.shape, strict=True)
-        )
-        return rows, columns
+        return cell_grid(self.grid.crs, left, top, (rows.stop - rows.start, columns.stop - columns.start))
 
     def centres(self) -> tuple[Doubles, Doubles]:
         """x of the columns and y of the rows."""
@@ -123,25 +112,12 @@ class DailyGrid:
         return np.interp(np.hypot(x[window[1]], y[window[0], None]), *_areas_by_radius(self.grid.crs))
 
 
-def remembered(out: str, region: Region | None) -> Region | None:
-    """The region that was last named for an output. Another takes its place."""
-    url = urls.join(out, output.SERIES_STATE, "region.json")
-    earlier = None
-    with suppress(KeyError, TypeError, shapely.errors.ShapelyError):
-        earlier = Region(shapely.from_wkb(urls.read_json(url)["wkb"]))
-    if region is not None and region != earlier:
-        if earlier is not None:
-            say(f"warning: the region was {earlier} and is now {region}, so every day is made again", logging.WARNING)
-        urls.write_json(url, {"bbox": region.bbox, "wkb": region.shape.wkb_hex})
-    return region or earlier
-
-
 def grids_for(out: str, region: Region | None, scenes: Mapping[str, Sequence[shapely.Polygon]]) -> dict[str, DailyGrid]:
     """Choose each hemisphere's grid, by projection, given the outlines of all scenes there.
 
     A region fixes the grid unless it has parts in both hemispheres or is too large. Else the grid holds the scenes.
     """
-    outlines = {crs: in_polar((region or _POLAR).shape, crs) for crs in (NORTH, SOUTH)}
+    outlines = {crs: in_polar((region or POLAR).shape, crs) for crs in (NORTH, SOUTH)}
     outlines = {crs: outline for crs, outline in outlines.items() if not outline.is_empty}
     if len(outlines) == 1:
         ((crs, outline),) = outlines.items()
@@ -150,12 +126,17 @@ def grids_for(out: str, region: Region | None, scenes: Mapping[str, Sequence[sha
             return {crs: DailyGrid(out, grid, outline, True, "")}
     grids: dict[str, DailyGrid] = {}
     for crs, outline in outlines.items():
-        outline = outline.intersection(in_polar(_POLAR.shape, crs)) if region else outline
+        outline = outline.intersection(in_polar(POLAR.shape, crs)) if region else outline
         shapely.prepare(outline)
         if inside := [scene for scene in scenes.get(crs, ()) if outline.intersects(scene)]:
             bounds = shapely.total_bounds(inside) + _SLACK_M * np.array([1, 1, -1, -1])
             grids[crs] = DailyGrid(out, _grid_round(crs, bounds, _step(bounds)), outline, False, SUFFIXES[len(grids)])
     return grids
+
+
+def grid_round(crs: str, outline: shapely.Geometry) -> Grid:
+    """The cells that a shape may touch, and one more on each side."""
+    return _grid_round(crs, np.array(outline.bounds) + CELL_M * np.array([-1, -1, 1, 1]), CELL_M)
 
 
 def _step(bounds: Doubles) -> float:
@@ -166,10 +147,10 @@ def _step(bounds: Doubles) -> float:
 
 def _grid_round(crs: str, bounds: Doubles, step: float) -> Grid:
     (left, bottom), (right, top) = np.floor(bounds[:2] / step) * step, np.ceil(bounds[2:] / step) * step
-    return _grid(crs, left, top, (round(max(step, top - bottom) / CELL_M), round(max(step, right - left) / CELL_M)))
+    return cell_grid(crs, left, top, (round(max(step, top - bottom) / CELL_M), round(max(step, right - left) / CELL_M)))
 
 
-def _grid(crs: str | None, left: float, top: float, shape: tuple[int, int]) -> Grid:
+def cell_grid(crs: str | None, left: float, top: float, shape: tuple[int, int]) -> Grid:
     # With a stated spacing, vector layers stay in this projection at any latitude. Adding zero turns -0.0 into 0.0.
     return Grid(shape, crs, (CELL_M, 0.0, float(left) + 0, 0.0, -CELL_M, float(top) + 0), stated_spacing_m=CELL_M)
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from floeline.tasks.products import output
 from floeline.tasks.products.cells import CELL_M
 from floeline.tasks.products.geotiffs import NO_DATA
 from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.provenance import Provenance, provenance
 from floeline.tasks.series.cells import CELL, CellArray, from_samples
 from floeline.tasks.series.leads import Leads
 
@@ -32,6 +33,10 @@ _SAMPLES = (5, 25)
 """The fewest and the most along a cell's side. Between them there is about one for each pixel."""
 _OUTLINE_TOLERANCE_M = 200
 _RASTERS = (output.SURFACE, output.CONFIDENCE, output.ICE_COVER)
+
+
+class WithheldError(InputError):
+    """Access to a published file is refused. That may pass without any change to the file."""
 
 
 class PublishedRaster:
@@ -56,8 +61,10 @@ class PublishedRaster:
 def _content(out: str, scene: str, name: str) -> bytes:
     try:
         content = urls.read(urls.join(out, scene, name))
-    except (FileNotFoundError, IsADirectoryError, PermissionError):
-        raise InputError(f"its {name} is missing or may not be read") from None
+    except (FileNotFoundError, IsADirectoryError):
+        raise InputError(f"its {name} is missing") from None
+    except PermissionError:
+        raise WithheldError(f"its {name} may not be read") from None
     if not content:
         raise InputError(f"its {name} is empty")
     return content
@@ -91,6 +98,27 @@ def stamp(out: str, scene: str) -> list[str | None]:
     return [files[name].version if name in files else None for name in _RASTERS]
 
 
+def provenance_of(out: str, scene: str) -> Provenance:
+    """How a scene's map was made, as far as its summary tells."""
+    summary = _json(out, scene, output.SUMMARY)
+    return provenance(summary.get("versions", {}).get("floeline"), summary.get("namer"), summary.get("settings"))
+
+
+def _json(out: str, scene: str, name: str) -> dict[str, Any]:
+    """One of the files that a day can do without. It is empty if it is missing or damaged."""
+    try:
+        return urls.read_json(urls.join(out, scene, name))
+    except PermissionError:
+        raise WithheldError(f"its {name} may not be read") from None
+
+
+def is_date(name: str) -> bool:
+    """Whether a folder's name is that of a day."""
+    with suppress(ValueError):
+        return date.fromisoformat(name).isoformat() == name
+    return False
+
+
 def time_of(record: Record) -> datetime:
     """The time, in UTC, of a scene that has one."""
     assert record.time is not None
@@ -109,8 +137,8 @@ def place_of(out: str, scene: str) -> tuple[str, shapely.Polygon] | None:
 
 def _footprint(out: str, scene: str) -> shapely.Geometry | None:
     """Read a scene's outline, if possible from its STAC item, which is small and follows the swath."""
-    with suppress(AttributeError, LookupError, PermissionError, TypeError, ValueError, shapely.errors.ShapelyError):
-        outline = shapely.geometry.shape(urls.read_json(urls.join(out, scene, output.STAC_ITEM))["geometry"])
+    with suppress(AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
+        outline = shapely.geometry.shape(_json(out, scene, output.STAC_ITEM)["geometry"])
         if outline.is_valid and outline.area > 0:
             return outline
     with opened(out, scene, output.SURFACE) as surface:
@@ -154,6 +182,8 @@ def _leads(out: str, record: Record, grid: Grid) -> Leads | None:
         return None
     try:
         return Leads(_content(out, record.name, output.LEADS), grid)
+    except WithheldError:
+        raise
     except InputError as error:
         say(f"{record.name}: warning: it gives its day no lead fraction, since {error}", logging.WARNING)
         return None

@@ -7,15 +7,17 @@ from collections.abc import Collection, Mapping, Sequence
 from floeline.tasks.compute import cancelling, environment
 from floeline.tasks.geo.region import Region
 from floeline.tasks.io import urls
-from floeline.tasks.products import ledger, output
+from floeline.tasks.products import ledger, output, provenance
 from floeline.tasks.products.ledger import Record
 from floeline.tasks.report.index import write_index
 from floeline.tasks.report.region_map import DayView, RegionView
 from floeline.tasks.series.cells import AREAS
 from floeline.tasks.series.cube import Cube, remove_cube
-from floeline.tasks.series.days import Days, Product, is_ice_map
-from floeline.tasks.series.grids import SUFFIXES, DailyGrid, grids_for, remembered
-from floeline.tasks.series.mosaic import update_mosaics
+from floeline.tasks.series.day_record import DayFiles
+from floeline.tasks.series.days import Days, is_ice_map
+from floeline.tasks.series.grids import SUFFIXES, DailyGrid, grids_for
+from floeline.tasks.series.mosaic import dated, update_mosaics
+from floeline.tasks.series.regions import adopt
 from floeline.tasks.store.datasets import key_of
 
 _NAMED_SCENES = 3
@@ -27,19 +29,21 @@ def update_products(
     names: Collection[str | None] = (),
     today: str | None = None,
     notices: Sequence[str] = (),
+    shrink: bool = False,
 ) -> dict[str, str]:
     """Update all that is made from the published scenes, and give the URLs of the index and the series by role.
 
-    `names` and `today` concern only the mosaics: see `update_mosaics`. `notices` are shown in the index.
+    `names` and `today` concern only the mosaics: see `mosaic.dated`. `notices` are shown in the index. Only with
+    `shrink` may a new region cut scenes out of the days.
     """
     # A backfill and a daily run may share an output.
     with cancelling.holding(environment.lock(f"series-{key_of(out)}")):
-        records = ledger.records(out)
-        damaged = update_mosaics(out, records, names, today)
-        region = remembered(out, region)
+        records = dated(out, ledger.records(out), names, today)
         days = Days(out, records)
+        region = adopt(out, region, days, shrink)
         grids = grids_for(out, region, days.outlines())
         days.update(grids)
+        damaged = update_mosaics(out, records, days)
         shown = {crs: daily for crs, daily in grids.items() if days.products(crs)}
         files: dict[str, str] = {}
         for crs in shown:
@@ -64,12 +68,13 @@ def _update_series(days: Days, crs: str, grids: Mapping[str, DailyGrid]) -> dict
     cube = Cube(cube_url, daily)
     for date in cube.lacks(digests()):
         days.verify(date, crs, grids)
-    cube.update(digests(), lambda date: days.netcdf(date, daily))
+    made = provenance.combined(files.provenance for files in days.products(crs).values())
+    cube.update(digests(), lambda date: days.netcdf(date, daily), made)
     urls.update(table, _as_csv(days.products(crs)))
     return {f"series{daily.suffix}": table, f"cube{daily.suffix}": cube_url}
 
 
-def _as_csv(products: Mapping[str, Product]) -> bytes:
+def _as_csv(products: Mapping[str, DayFiles]) -> bytes:
     text = io.StringIO()
     rows = [(date, *(product.areas[name] for name in AREAS), len(product.scenes)) for date, product in products.items()]
     csv.writer(text, lineterminator="\n").writerows([("date", *AREAS, "scenes"), *rows])
@@ -87,21 +92,22 @@ def _view(days: Days, crs: str, daily: DailyGrid, region: Region | None) -> Regi
 
 
 def _left_out(records: Sequence[Record], days: Days, damaged: Mapping[str, str], region: Region | None) -> list[str]:
-    """Sentences on the ice maps and the days that are in no daily product."""
+    """Sentences on the ice maps that are in no daily product, or cannot be read now."""
     damaged = {**damaged, **{name: cause for day in days.days.values() for name, cause in day.damaged.items()}}
-    used = {name for day in days.days.values() for product in day.products.values() for name in product.scenes}
+    used = {name for day in days.days.values() for name in day.merged}
     located = {name for day in days.days.values() for name, place in day.places.items() if place.crs}
     outside = f"outside the region {region}" if region else "within 30 degrees of the equator"
-    reasons: dict[str, list[str]] = {}
-    for record in records:
-        if record.name in damaged:
-            reasons.setdefault(damaged[record.name], []).append(record.name)
-        elif is_ice_map(record) and record.name not in used:
-            reason = "no date" if not record.time else outside if record.name in located else "no georeferencing"
-            reasons.setdefault(reason, []).append(record.name)
-    if stranded := days.stranded():
-        reasons["their scenes are gone, so they cannot be made again on this grid"] = stranded
-    return [f"Left out of the daily product ({reason}): {_listed(names)}." for reason, names in sorted(reasons.items())]
+    causes = {
+        record.name: "no date" if not record.time else outside if record.name in located else "no georeferencing"
+        for record in records
+        if is_ice_map(record) and record.name not in used
+    }
+    causes |= {name: outside for day in days.days.values() for name in day.archived if name not in used}
+    sentences: dict[str, list[str]] = {}
+    for name, cause in sorted((causes | damaged).items()):
+        outcome = "Kept in the daily product as last read" if name in used else "Left out of the daily product"
+        sentences.setdefault(f"{outcome} ({cause})", []).append(name)
+    return [f"{start}: {_listed(names)}." for start, names in sorted(sentences.items())]
 
 
 def _listed(names: Sequence[str]) -> str:

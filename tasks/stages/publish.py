@@ -1,6 +1,7 @@
 """The publish stage: files for people and GIS, attached to a dataset that holds the concentration."""
 
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from floeline.tasks.products import colours, output
 from floeline.tasks.products.concentration import DESCRIPTION, gridded_concentration, write_concentration
 from floeline.tasks.products.geopackages import write_geopackage
 from floeline.tasks.products.geotiffs import Raster, write_layers
+from floeline.tasks.products.provenance import provenance
 from floeline.tasks.store import vectors
 from floeline.tasks.store.variables import CONCENTRATION
 from floeline.tasks.store.writer import Writer
@@ -61,9 +63,12 @@ def _write_maps(job: Job, classified: xr.Dataset, folder: Path) -> list[Path]:
         "flag_values": " ".join(str(int(code)) for code in TITLES),
         "flag_meanings": " ".join(title.replace(" ", "_") for title in TITLES.values()),
     }
+    made = provenance(
+        version("floeline"), job.done["classify"].attrs.get("namer"), job.settings.model_dump(mode="json")
+    )
     rasters = [
-        Raster(folder / output.SURFACE, "surface", colours=colours.SURFACE_COLOURS, tags=legend),
-        Raster(folder / "confidence.tif", "confidence in the surface", "%"),
+        Raster(folder / output.SURFACE, "surface", colours=colours.SURFACE_COLOURS, tags=legend, file_tags=made),
+        Raster(folder / "confidence.tif", "confidence in the surface", "%", file_tags=made),
     ]
     layers = [classified[raster.path.stem].variable for raster in rasters]
     working, block = job.done["calibrate"].grid, job.done["calibrate"].attrs["block"]

@@ -60,15 +60,25 @@ def series(out, name="series.csv"):
 
 
 def contents(out):
-    """The daily product's bytes, by path. GeoPackages hold a clock, so they are given by their features."""
+    """The daily product, by path. GeoPackages hold a clock, and a cube has two layouts, so these give their values."""
     from pyogrio import raw
 
-    files = [*out.glob("days/*/*"), *out.glob("series*.zarr/**/*"), *out.glob("series*.csv"), out / "index.html"]
-    return {
+    files = [*out.glob("days/*/*"), *out.glob("series*.csv"), out / "index.html"]
+    found = {
         str(path.relative_to(out)): raw.read(path)[2].tolist() if path.suffix == ".gpkg" else path.read_bytes()
         for path in files
         if path.is_file()
     }
+    for path in out.glob("series*.zarr"):
+        cube = xr.open_zarr(path, decode_cf=False, chunks=None)
+        found |= {f"{path.name}/{name}": array.values.tobytes() for name, array in cube.variables.items()}
+        found[path.name] = cube.attrs
+    return found
+
+
+def days_of(out):
+    """The values of the daily product, without the records and pages that tell which scenes' folders there are."""
+    return {path: value for path, value in contents(out).items() if not path.endswith((".json", ".html"))}
 
 
 def written(out):

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from importlib.metadata import version
 from pathlib import Path
 
 import geopandas
@@ -23,7 +24,7 @@ from floeline.tasks.readers.charts import read_chart
 from floeline.tasks.series import day_map
 from floeline.tasks.series.update import update_products
 from tests.support.published import at, day, publish, series
-from tests.support.rasters import job_for
+from tests.support.rasters import job_for, speckled, write_tiff
 
 pytestmark = pytest.mark.slow
 
@@ -198,12 +199,37 @@ def test_a_region_limits_the_cells_and_the_areas(tmp_path):
 
 
 def test_scenes_that_the_first_release_published_are_taken(tmp_path):
-    with zipfile.ZipFile(Path(__file__).parents[2] / "released/format_1.zip") as archive:
+    with zipfile.ZipFile(Path(__file__).parents[2] / "released/store_1.zip") as archive:
         archive.extractall(tmp_path)
     update_products(str(tmp_path / "out"))
     (summary,) = (json.loads(path.read_text()) for path in tmp_path.glob("out/*/summary.json"))
     row = series(tmp_path / "out")[DATE]
     assert row["ice_area_km2"] / row["observed_area_km2"] == pytest.approx(summary["ice_fraction"], abs=0.03)
+
+
+def test_a_map_its_day_and_the_series_say_how_they_were_made(tmp_path):
+    scene = write_tiff(tmp_path / "s_20240301T080000.tif", speckled((64, 64)))
+    settings = "classify.encoder=null", "despeckle.method=lee"
+    job, out = run_stages(job_for(scene, tmp_path / "store", *settings, preset="ice")), tmp_path / "out"
+    outcomes = {stage: Outcome("computed", 0, dataset) for stage, dataset in job.done.items()}
+    deliver(job, summarise(job, claim_folder(str(out), job.scene), outcomes), str(out))
+    publish(out, "untold", "2024-03-02T08:00", 3)
+    update_products(str(out))
+    with rasterio.open(out / scene.stem / "surface.tif") as raster:
+        tags = raster.tags()
+    assert tags["floeline_version"] == version("floeline")
+    assert json.loads(tags["model"]) == job.done["name"].attrs["namer"]
+    assert json.loads(tags["settings"])["despeckle"]["method"] == "lee"
+    for name in ("floeline_version", "model", "settings"):
+        assert day(out, DATE).attrs[name] == tags[name]
+        assert set(xr.open_zarr(out / "series.zarr").attrs[name].splitlines()) == {tags[name], "unknown"}
+
+
+def test_each_cell_has_its_latitude_and_longitude(made):
+    out, crs, _, _ = made
+    for data in (day(out, DATE).ice_concentration, xr.open_zarr(out / "series.zarr").ice_concentration):
+        wanted = Transformer.from_crs(crs, "EPSG:4326").transform(*np.meshgrid(data.x, data.y))
+        np.testing.assert_allclose([data.latitude, data.longitude], wanted, atol=2e-4, rtol=0)
 
 
 def test_two_real_days_lie_on_one_grid(shared, tmp_path):

@@ -1,11 +1,10 @@
 """Keeping the daily product in step with scenes that come late, change, break or go."""
 
-import itertools
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 
 from floeline.tasks.geo.region import Region
@@ -51,39 +50,6 @@ def test_the_order_of_arrival_does_not_matter(tmp_path, region):
         assert cube_matches_the_days(tmp_path / order) == ["2024-03-01", "2024-03-03", "2024-03-05"]
 
 
-def test_a_kill_before_any_write_leaves_a_true_cube_and_is_made_good(tmp_path, monkeypatch):
-    class Killed(BaseException):
-        pass
-
-    def add_an_earlier_day(out):
-        publish(out, "c", "2024-03-01T08:00", 4)
-        update_products(str(out))
-
-    start, write = tmp_path / "start", urls.write
-    publish(start, "a", **SCENES["a"])
-    update_products(str(start))
-    add_an_earlier_day(shutil.copytree(start, tmp_path / "whole"))
-    for fatal in itertools.count(2):
-        out, count = shutil.copytree(start, tmp_path / str(fatal)), itertools.count(1)
-
-        def dying(url, content, fatal=fatal, count=count):
-            if "/c/" not in url and not url.endswith((".png", ".gpkg", ".zarray")) and next(count) >= fatal:
-                raise Killed
-            write(url, content)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(urls, "write", dying)
-            try:
-                add_an_earlier_day(out)
-                break
-            except Killed:
-                pass
-        assert cube_matches_the_days(out) is not False
-        update_products(str(out))
-        assert contents(out) == contents(tmp_path / "whole"), fatal
-    assert fatal > 15
-
-
 def test_a_late_scene_rewrites_its_own_day_and_nothing_new_rewrites_nothing(tmp_path):
     before = written(arrive(tmp_path, "acd", BOX))
     assert not changed(arrive(tmp_path, ""), before)
@@ -117,19 +83,10 @@ def test_a_scene_that_needs_review_only_fills_gaps(tmp_path):
     update_products(str(tmp_path))
     cells = day(tmp_path, "2024-03-01").sel(x=[755_500, 765_500], y=-810_500)
     assert (cells.ice_concentration.values.tolist(), cells.status_flag.values.tolist()) == ([100, 0], [8, 0])
+    with rasterio.open(tmp_path / "days/2024-03-01/mosaic.tif") as mosaic:
+        assert [code for (code,) in mosaic.sample([(755_500, -810_500), (765_500, -810_500)])] == [4, 0]
     row = series(tmp_path)["2024-03-01"]
     assert row["needs_review_area_km2"] == row["ice_area_km2"] == pytest.approx(row["observed_area_km2"] / 3, rel=0.01)
-
-
-def test_another_region_makes_the_days_again_and_is_remembered(tmp_path, caplog):
-    small = Region.from_box("-2.2,79.5,-1,79.8")
-    arrive(tmp_path / "moved", "abcd", BOX)
-    arrive(tmp_path / "moved", "", small)
-    assert f"the region was {BOX} and is now {small}" in caplog.text
-    arrive(tmp_path / "moved", "")
-    assert contents(tmp_path / "moved") == contents(arrive(tmp_path / "fresh", "abcd", small))
-    assert list(series(tmp_path / "moved")) == ["2024-03-03", "2024-03-05"]
-    assert f"(outside the region {small}): c." in (tmp_path / "moved/index.html").read_text()
 
 
 @pytest.mark.parametrize("region", [None, Region.from_box("-180,-90,180,90")])
@@ -182,18 +139,3 @@ def test_damaged_files_of_the_product_itself_are_made_again(tmp_path):
     netcdf.write_bytes(bytes(netcdf.stat().st_size))
     shutil.rmtree(tmp_path / "series.zarr")
     assert contents(arrive(tmp_path, "")) == whole
-
-
-def test_a_day_follows_its_scenes_but_outlives_all_their_folders(tmp_path):
-    arrive(tmp_path, "abcd", BOX)
-    publish(tmp_path, "a", "2024-03-03T08:00", 1)
-    publish(tmp_path, "d", **SCENES["d"], status="failed", error="bad")
-    for name in "bc":
-        shutil.rmtree(tmp_path / name)
-    arrive(tmp_path, "")
-    assert np.unique(day(tmp_path, "2024-03-03").ice_type.fillna(1)).tolist() == [1]
-    assert cube_matches_the_days(tmp_path) == list(series(tmp_path)) == ["2024-03-01", "2024-03-03"]
-    assert not (tmp_path / "days/2024-03-05/ice.nc").exists()
-    arrive(tmp_path, "", Region.from_box("-5,79,0,80.2"))
-    assert list(series(tmp_path)) == ["2024-03-03"] and (tmp_path / "days/2024-03-01/ice.nc").exists()
-    assert "on this grid): 2024-03-01." in (tmp_path / "index.html").read_text()

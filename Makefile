@@ -35,14 +35,14 @@ $(VENV)/.installed: $(VENV)/.created pyproject.toml
 	echo "$(abspath $(VENV))/links" > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/floeline.pth"
 	touch $(VENV)/.runnable $@
 
-# Only the modules that the demo imports are compiled, as it goes, so Python must be free to keep them.
+# Python must be free to keep bytecode. Only the modules that the demo imports are compiled, as it goes, and without
+# bytecode pytest would rewrite every test module on every run.
+demo quick test: export PYTHONDONTWRITEBYTECODE =
 demo: $(VENV)/.runnable
-	PYTHONDONTWRITEBYTECODE= $(BIN)/floeline demo
+	$(BIN)/floeline demo
 
-# The tests fill the cores already, and idle threads of the maths libraries would only spin. Without bytecode,
-# pytest would rewrite every test module on every run.
+# The tests fill the cores already, and idle threads of the maths libraries would only spin.
 quick test: export OMP_NUM_THREADS = 1
-quick test: export PYTHONDONTWRITEBYTECODE =
 quick: install
 	$(PYTEST) -m "not slow"
 

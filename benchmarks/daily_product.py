@@ -45,7 +45,7 @@ def fill_year(out: Path, scenes: int) -> None:
     record = ledger.records(str(out))[0]
     for number in range(scenes):
         copy = replace(record, name=f"{number:067}", time=f"{FIRST + timedelta(2 + number % 363)}T08:00:00+00:00")
-        copy.save(str(out))
+        ledger.save(str(out), copy)
         (out / copy.name / "stac.json").hardlink_to(out / record.name / "stac.json")
     days = Days(str(out), ledger.records(str(out)))
     grids, made = grids_for(str(out), FRAM_STRAIT, days.outlines()), days.days[str(FIRST)].products

@@ -338,6 +338,9 @@ class ComputeSettings(Section):
         None, ge=1, le=1024, description="Threads that work on a scene's chunks; null means one a core, up to 8."
     )
     store: str | None = Field(None, description="Path or URL of the stage store; null means `store` in the output.")
+    patience_s: float = Field(
+        120, gt=0, description="Seconds that a Dask cluster may have no worker before the run fails."
+    )
 
     @property
     def threads(self) -> int:

@@ -16,6 +16,7 @@ from floeline.tasks.pipeline.summary import Summary
 from floeline.tasks.report.pages import data_url, number, percent
 
 FAILED_EVENT = "floeline.scene.failed"
+FAILED_RUN_EVENT = "floeline.run.failed"
 REVIEW_EVENT = "floeline.scene.needs-review"
 REVIEW_TAG = "needs-review"
 _MARKUP = re.compile(r"[][*`~<>|&\\@$]|\b_|_\b|://|www\.")
@@ -41,6 +42,15 @@ def _announce_review(summary: Summary) -> None:
 
 def announce_failure(summary: Summary) -> None:
     _emit(FAILED_EVENT, summary, "error")
+
+
+def announce_failed_run(error: str) -> None:
+    """Tell that the current flow run cannot go on."""
+    context = FlowRunContext.get()
+    assert context is not None and context.flow_run is not None
+    run = context.flow_run
+    resource = {"prefect.resource.id": f"floeline.run.{run.id}", "prefect.resource.name": run.name}
+    emit_event(FAILED_RUN_EVENT, resource, payload={"out": run.parameters.get("out"), "error": error})
 
 
 def _emit(event: str, summary: Summary, cause: str) -> None:

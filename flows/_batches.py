@@ -1,84 +1,141 @@
-"""What the flows of many scenes share: working through a plan on a Dask cluster, and keeping the ledger."""
+"""What the flows of many scenes share: the one loop that hands scenes to a Dask cluster, and the course of a batch."""
 
 import logging
-import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, suppress
 from contextvars import copy_context
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from prefect.states import Completed, State
 
 from floeline.flows._announce import Progress, announce_table
-from floeline.flows._scene import run_scene
-from floeline.tasks.batch.plan import Plan, Work, is_better, order
+from floeline.flows._scene import run_errand
+from floeline.tasks.batch.bookkeeper import Bookkeeper
+from floeline.tasks.batch.plan import Plan, order, plan
 from floeline.tasks.batch.request import BatchRequest
-from floeline.tasks.batch.table import Batch, Row, tally
+from floeline.tasks.batch.table import Batch, Row, as_csv, tally
 from floeline.tasks.compute import cancelling
-from floeline.tasks.errors import CredentialsError, is_input_error, is_refusal, one_line, refusal, retrying
+from floeline.tasks.errors import one_line, retrying
 from floeline.tasks.io import urls
 from floeline.tasks.log import say
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.pipeline.running import Outcome
 from floeline.tasks.pipeline.table import STAGES
-from floeline.tasks.products.ledger import Record, record_of, result_of, settings_key
+from floeline.tasks.products import output
+from floeline.tasks.products.status import Run, note_run, now
 from floeline.tasks.runner import cluster, on_worker
 from floeline.tasks.runner.local_cluster import local_cluster, most_workers
 from floeline.tasks.series.update import update_products
-from floeline.tasks.store.leases import lease
+from floeline.tasks.store import locks
 from floeline.tasks.store.prune import prune, size_in_bytes
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _SHOWN_ROWS = 200
 
 
-@contextmanager
-def on_cluster(request: Request, total: int, limit: int | None) -> Iterator[tuple[Request, ThreadPoolExecutor]]:
-    """Give the request for each of `total` scenes, and the threads that hand them to the cluster, `limit` at a time.
+def each_on_cluster(
+    kind: str,
+    items: Sequence[Item],
+    do: Callable[[Item, Request], Result],
+    describe: Callable[[Item, Result], tuple[str, bool]],
+    request: Request,
+    limit: int | None,
+) -> Generator[Result, None, None]:
+    """Do the items in order, `limit` at a time, and give each result as it comes. Close it to stop those under way.
 
-    With no scheduler in the request, a cluster is started here.
+    With no scheduler in the request, a cluster is started here. `describe` gives a result's line for the log, and
+    whether it is a failure.
     """
+    if not (total := len(items)):
+        return
     with ExitStack() as stack:
+        cluster.provide_encoder(request)
         workers = min(most_workers(request.settings), total, limit or total)
         scheduler = request.scheduler or stack.enter_context(local_cluster(workers))
-        # One more than the cluster can run, so that no worker idles while Prefect is told of a stage.
-        limit = min(limit or cluster.slots(scheduler) + 1, total)
-        say(f"{total} to do, {limit} at a time, on the Dask cluster at {scheduler}")
         # The cluster's cores are shared out among scenes already.
         each = replace(request, scheduler=scheduler).computing(workers=request.settings.compute.workers or 1)
+        # One more than the cluster can run, so that no worker idles while Prefect is told of a stage.
+        limit = min(limit or cluster.slots(each) + 1, total)
+        say(f"{total} to do, {limit} at a time, on the Dask cluster at {scheduler}")
         pool = ThreadPoolExecutor(limit)
-        # If the caller leaves early, the scenes under way are stopped and the rest are dropped.
         stack.callback(pool.shutdown, cancel_futures=True)
         stack.callback(stack.enter_context(cancelling.scope()).set)
-        yield each, pool
-
-
-def run_plan(plan: Plan, batch: BatchRequest, progress_key: str) -> list[Row]:
-    """Do a plan's work, several scenes at once, and give all its rows."""
-    request, rows, total = batch.request, list(plan.rows), len(plan.work)
-    cluster.check(request)
-    for record in plan.revised:
-        retrying(record.save, request.out)
-    next_pruning = _hold_size(batch)
-    if not total:
-        return sorted(rows, key=order)
-    with on_cluster(request, total, batch.limit) as (each, pool):
-        assert each.scheduler is not None
-        keeper, progress, failed = _Bookkeeper(plan, each, batch.folder), Progress(progress_key, total), 0
-        futures = [pool.submit(copy_context().run, keeper.do, work) for work in plan.work]
+        progress, failures = Progress(f"{kind}-progress", total), 0
+        futures = {pool.submit(copy_context().run, do, item, each): item for item in items}
         for done, future in enumerate(as_completed(futures), 1):
-            rows.append(row := future.result())
-            failed += row.status == "failed"
-            progress.show(done, failed)
-            outcome = row.note if row.status == "duplicate" else row.status
-            say(f"[{done} of {total}] {urls.basename(row.scene)}: {outcome}")
-            if row.status == "failed":
-                cluster.slots(each.scheduler)  # Raises if the cluster is gone, where all the rest would fail.
-            if done == total or time.monotonic() >= next_pruning:
+            line, failed = describe(futures[future], result := future.result())
+            failures += failed
+            progress.show(done, failures)
+            say(f"[{done} of {total}] {line}")
+            yield result
+            if failed:
+                cluster.slots(each)  # Raises if the cluster is gone, where all the rest would fail.
+
+
+def run_batch(kind: str, batch: BatchRequest, table: str | None = None, today: str | None = None) -> State[Any]:
+    """Plan a batch, do its work, and update its `table` and all that is made from its maps.
+
+    Failed scenes do not fail the batch, but its state names them. A batch that cannot go on raises, once the scenes
+    that it has mapped are in their days.
+    """
+    out, run = batch.request.out, Run(kind, now())
+    retrying(note_run, out, run)
+    try:
+        planned = plan(batch)
+        rows: list[Row] = []
+        try:
+            _work(kind, planned, batch, rows)
+        except Exception as error:
+            with suppress(Exception):  # The output itself may be what failed.
+                _sum_up(planned, batch, rows, today, run.ending("failed", one_line(error)))
+            raise
+        rows.sort(key=order)
+        files = {"table": urls.join(out, table)} if table else {}
+        if table:
+            retrying(urls.write, files["table"], as_csv(rows))
+        run = run.ending("completed", tally(rows))
+        files |= _sum_up(planned, batch, rows, today, run)
+        retrying(note_run, out, run)
+    except BaseException as error:
+        note_end(out, run, error)
+        raise
+    return _final_state(kind, Batch(rows, files))
+
+
+def note_end(out: str, run: Run, error: BaseException) -> None:
+    """Record that a run was cancelled or has failed, if the output can still be written."""
+    with suppress(Exception):
+        stopped = isinstance(error, cancelling.Stopped)
+        note_run(out, run.ending("cancelled") if stopped else run.ending("failed", one_line(error)))
+
+
+def _work(kind: str, planned: Plan, batch: BatchRequest, rows: list[Row]) -> None:
+    """Work through a plan, and add each scene's row as it ends."""
+    request = batch.request
+    rows += [done.tell(request.out) for done in planned.done]
+    cluster.check(request, batch.folder, batch.charts)
+    next_pruning = _hold_size(batch)
+    keeper = Bookkeeper(planned, batch, _identify, run_errand)
+    with closing(each_on_cluster(kind, planned.work, keeper.do, _describe, request, batch.limit)) as results:
+        for done, row in enumerate(results, 1):
+            rows.append(row)
+            if done == len(planned.work) or time.monotonic() >= next_pruning:
                 next_pruning = _hold_size(batch)
-    return sorted(rows, key=order)
+
+
+def _identify(scene: str, request: Request) -> tuple[str, Mapping[str, Outcome]]:
+    return cluster.run_on(request, on_worker.identify, request.job(scene))
+
+
+def _describe(_: object, row: Row) -> tuple[str, bool]:
+    return (
+        f"{urls.basename(row.scene)}: {row.note if row.status == 'duplicate' else row.status}",
+        row.status == "failed",
+    )
 
 
 def _hold_size(batch: BatchRequest) -> float:
@@ -92,16 +149,15 @@ def _hold_size(batch: BatchRequest) -> float:
     return started + 5 * (time.monotonic() - started)
 
 
-def sum_up(plan: Plan, batch: BatchRequest, rows: list[Row], today: str | None = None) -> dict[str, str]:
+def _sum_up(planned: Plan, batch: BatchRequest, rows: list[Row], today: str | None, run: Run) -> dict[str, str]:
     """Update the mosaics, the daily product and the index, and give their URLs by role."""
-    names, notices = {row.name for row in rows}, sorted(plan.chart_problems.values())
-    return retrying(
-        update_products, batch.request.out, batch.selection.region, names, today, notices, batch.selection.shrink
-    )
+    out, names, notices = batch.request.out, {row.name for row in rows}, sorted(planned.chart_problems.values())
+    # A backfill and a daily run may share an output.
+    with locks.holding(locks.lock_at(urls.join(out, output.LOCKS, "series"))):
+        return retrying(update_products, out, batch.selection.region, names, today, notices, batch.selection.shrink)
 
 
-def final_state(kind: str, batch: Batch) -> State[Any]:
-    """Announce what a batch did, and give its state. Failed scenes do not fail the batch, but its state names them."""
+def _final_state(kind: str, batch: Batch) -> State[Any]:
     shown = sorted((row for row in batch.rows if row.new or row.status == "failed"), key=lambda row: row.status)
     if any(row.new for row in shown):
         cells = [(row.name, row.status, row.time, _remark(row)) for row in shown[:_SHOWN_ROWS]]
@@ -113,107 +169,3 @@ def final_state(kind: str, batch: Batch) -> State[Any]:
 
 def _remark(row: Row) -> str | None:
     return row.error or (" ".join(["Needs review.", *row.review_reasons]) if row.needs_review else row.note)
-
-
-class _Bookkeeper:
-    """Runs scenes from several threads, each content only once, and records them in the ledger."""
-
-    def __init__(self, plan: Plan, request: Request, folder: str | None) -> None:
-        self._request, self._folder, self._priors = request, folder, plan.priors
-        settings = settings_key(request.settings)
-        self._done: dict[str | None, str] = {
-            record.content: record.name
-            for record in plan.records
-            if record.content and record.status == "ok" and record.settings == settings
-        }
-        self._position = {work.scene.url: position for position, work in enumerate(plan.work)}
-        self._turn = 0
-        self._turns = threading.Condition()
-        self._last: dict[str, threading.Event] = {}
-
-    def do(self, work: Work) -> Row:
-        ended, request = threading.Event(), self._request.given(chart=work.chart.url if work.chart else None)
-        try:
-            with lease(request.store.url):
-                content, ahead = self._content(work, request)
-                if earlier := self._queue_up(work, content, ended):
-                    while not earlier.wait(0.2):
-                        cancelling.check()
-                request = replace(request, ahead=ahead.get)
-                return self._as_copy(work, content) or self._as_new(work, content, request)
-        finally:
-            ended.set()
-
-    def _content(self, work: Work, request: Request) -> tuple[str | None, dict[str, Outcome]]:
-        if work.scene.item:
-            return None, {}  # The plan has each acquisition once, and hashing would download it.
-        try:
-            return retrying(cluster.run_on, request.scheduler, on_worker.identify, request.job(work.scene.url))
-        except Exception as error:
-            self._stop_if_locked_out(error, work.scene.url)
-            return None, {}  # The scene's own run will meet the fault again, and report it.
-
-    def _stop_if_locked_out(self, error: BaseException, url: str) -> None:
-        """End the batch if a server refuses the whole run. One file that it withholds fails only its own scene."""
-        if is_input_error(error):
-            return
-        refused = refusal(url, error) if is_refusal(error) else None
-        if not isinstance(refused, CredentialsError):
-            try:
-                # S3 gives its reason only for some requests, and a listing is one of them.
-                urls.entries(self._folder or self._request.out)
-                urls.entries(self._request.out)
-                return
-            except Exception as second:
-                if not is_refusal(second):
-                    return
-                error = second
-        raise CredentialsError(f"the batch was stopped: {one_line(error)}")
-
-    def _queue_up(self, work: Work, content: str | None, ended: threading.Event) -> threading.Event | None:
-        """What to wait for if an earlier scene has this content. The plan's order decides, not who was hashed first."""
-        with self._turns:
-            while not self._turns.wait_for(lambda: self._turn == self._position[work.scene.url], 0.2):
-                cancelling.check()
-            self._turn += 1
-            self._turns.notify_all()
-            if content is None:
-                return None
-            earlier, self._last[content] = self._last.get(content), ended
-            return earlier
-
-    def _as_copy(self, work: Work, content: str | None) -> Row | None:
-        """The row of a scene whose content is done: under another name, or under its own before it was touched."""
-        out, url = self._request.out, work.scene.url
-        record = retrying(record_of, out, self._done[content]) if content in self._done else None
-        if record is None or record.content != content or not retrying(record.is_whole, out):
-            return None
-        outdated = is_better(work.chart, record) or self._priors.is_outdated(record)
-        if outdated and (record.scene == url or not urls.exists(record.scene)):
-            return None
-        retrying(replace(record, stamps=record.stamps | {url: work.scene.stamp}).save, out)
-        return Row.of(record, out, url, note=work.note)
-
-    def _as_new(self, work: Work, content: str | None, request: Request) -> Row:
-        out, url, chart = self._request.out, work.scene.url, work.chart
-        summary, error = run_scene(url, request, work.scene.item)
-        if error is not None:
-            self._stop_if_locked_out(error, url)
-        stands = error is None or is_input_error(error)
-        record = Record(summary["name"], url, **result_of(summary))
-        if stands and (delivered := retrying(record_of, out, record.name)) and delivered.status == record.status:
-            record = replace(
-                delivered,
-                time=delivered.time or work.row.time,
-                stamps={url: work.scene.stamp},
-                content=content,
-                chart_stamp=chart.stamp if chart else None,
-                chart_days=chart.days if chart else None,
-                charts_seen=work.charts_seen,
-                priors_seen=work.priors_seen,
-                region=work.region,
-            )
-            retrying(record.save, out)
-            if content and record.status == "ok":
-                self._done[content] = record.name
-        return Row.of(record, out, url, new=True, note=work.note)

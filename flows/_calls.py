@@ -1,7 +1,6 @@
 """Running the flows from Python and from the commands. Prefect is imported only once a server is on its way."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from floeline.config import load_settings
 from floeline.flows._server import server
 from floeline.tasks.compute import cancelling, processes
+from floeline.tasks.io import urls
 from floeline.tasks.pipeline.request import Location, Request
 from floeline.tasks.runner import cluster
 
@@ -49,23 +49,20 @@ def process_scene(
 
 
 def process_scenes(scenes: Iterable[Location], request: Request) -> list[dict[str, Any]]:
+    scenes = [urls.absolute(scene) for scene in scenes]
     _start()
-    cluster.check(request)
+    cluster.check(request, *scenes)
+    if request.scheduler:
+        cluster.provide_encoder(request)
     from floeline.flows._scene import run_scene
-    from floeline.tasks.pipeline.head_start import head_start
 
-    def run(scene: Location) -> dict[str, Any]:
-        if request.scheduler or not server.is_starting():
-            return run_scene(scene, request)[0]
-        with head_start(request.job(scene), request.until, server.is_starting) as ahead:
-            return run_scene(scene, replace(request, ahead=ahead))[0]
-
-    return [run(scene) for scene in scenes]
+    return [run_scene(scene, request) for scene in scenes]
 
 
 def compare(scene: str, requests: Mapping[str, Request]) -> Any:
     _start()
-    cluster.check(next(iter(requests.values())))
+    for request in requests.values():
+        cluster.check(request, urls.absolute(scene))
     from floeline.flows._compare import run_comparison
 
     return _result(run_comparison(scene, requests))
@@ -77,7 +74,7 @@ def evaluate(folders: Sequence[str], charts: str | None, request: Request, limit
 
     found = scenes_to_evaluate(folders, charts, request)
     _start()
-    cluster.check(request)
+    cluster.check(request, *(scene.scene for scene in found.scenes[:1]))
     from floeline.flows._evaluate import run_evaluation
 
     return _result(run_evaluation(found, request, limit))

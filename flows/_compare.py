@@ -35,7 +35,7 @@ def _compare(scene: str, requests: Mapping[str, Request]) -> State[Any]:
     with lease(next(iter(requests.values())).store.url):
         for position, (label, request) in enumerate(requests.items(), 1):
             say(f"run {position} of {len(requests)}: {label}")
-            summaries[label], _ = run_scene(scene, request)
+            summaries[label] = run_scene(scene, request)
         failed = any(summary["status"] != "ok" for summary in summaries.values())
         return Completed(
             name="RunsFailed" if failed else "Completed", data=deliver_comparison(folder, requests, summaries)

@@ -1,25 +1,25 @@
 """The daily flow: every scene in an inbox that is not yet done, then the daily product and the index."""
 
+import random
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from filelock import Timeout
 from prefect import flow
 from prefect.runtime import flow_run
 from prefect.states import Completed, State
 
-from floeline.config import load_settings
-from floeline.flows._batches import final_state, run_plan, sum_up
+from floeline.flows._batches import note_end, run_batch
 from floeline.flows._runs import cancellable, run_as
-from floeline.tasks.batch.catalogue import Catalogue
-from floeline.tasks.batch.plan import plan
 from floeline.tasks.batch.request import BatchRequest
-from floeline.tasks.batch.selection import Selection
 from floeline.tasks.batch.table import Batch
-from floeline.tasks.compute import cancelling, environment
-from floeline.tasks.store.datasets import key_of
+from floeline.tasks.compute import cancelling
+from floeline.tasks.errors import retrying
+from floeline.tasks.io import urls
+from floeline.tasks.products import output
+from floeline.tasks.products.status import Run, now
+from floeline.tasks.store import locks
 
 
 def _scheduled() -> datetime:
@@ -48,24 +48,26 @@ def daily_flow(
     polarisation: list[str] | None = None,
     look_back: int | None = None,
     shrink: bool = False,
+    redo_outdated: bool = False,
 ) -> State[Any]:
     """Map what is new in an inbox. A file is taken once it has lain unchanged for `settle` seconds.
 
     The other parameters are as for the backfill flow. A `catalogue`, in place of the inbox, is searched from
     `look_back` days before the run's own, by default 5.
     """
-    settings = load_settings(preset, overrides=overrides or {})
-    selection = Selection.checked(bbox=bbox, region=region, shrink=shrink)
-    chosen = {
-        "selection": selection,
-        "limit": limit,
-        "retry_failed": retry_failed,
-        "max_size": max_size,
-        "catalogue": Catalogue.checked(catalogue, mode, polarisation),
-        "look_back": look_back,
-    }
-    batch = BatchRequest.checked(inbox, charts, out, settings, scheduler, False, prior, settle=settle, **chosen)
-    return cancellable(lambda: _daily(batch))
+    given = dict(locals())
+    return cancellable(lambda: _daily(_checked(given)))
+
+
+def _checked(given: dict[str, Any]) -> BatchRequest:
+    """Check a scheduled run's call. It may have gone wrong since the service began, as when the inbox is unmounted."""
+    try:
+        return BatchRequest.called(given)
+    except Exception as error:
+        with suppress(Exception):
+            if urls.exists(urls.join(out := urls.absolute(given["out"]), output.RUNS)):
+                note_end(out, Run("daily", now()), error)
+        raise
 
 
 def run_daily(batch: BatchRequest) -> State[Any]:
@@ -74,30 +76,27 @@ def run_daily(batch: BatchRequest) -> State[Any]:
 
 
 def _daily(batch: BatchRequest) -> State[Any]:
-    out, batch = batch.request.out, batch.on(_scheduled().date())
-    with turn(out) as taken:
+    day = _scheduled().date()
+    with turn(batch.request.out) as taken:
         if not taken:
             return Completed(name="Skipped", message="Another run is waiting to do the same.", data=Batch([], {}))
-        planned = plan(batch)
-        rows = run_plan(planned, batch, "daily-progress")
-        files = sum_up(planned, batch, rows, _scheduled().date().isoformat())
-    return final_state("daily", Batch(rows, files))
+        return run_batch("daily", batch.on(day), today=day.isoformat())
 
 
 @contextmanager
 def turn(out: str) -> Iterator[bool]:
-    """Wait until no other daily run works on this output. Gives False at once if another is waiting already.
-
-    The locks end with their process, so a killed run leaves none.
-    """
-    waiting, working = (environment.lock(f"daily-{key_of(out)}-{role}") for role in ("waiting", "working"))
-    try:
-        waiting.acquire(blocking=False)
-    except Timeout:
+    """Wait until no other daily run works on this output. Gives False at once if another is waiting already."""
+    waiting, working = (locks.lock_at(urls.join(out, output.LOCKS, f"daily-{role}")) for role in ("waiting", "working"))
+    # On a server, two runs that take a lock at the same moment both give way.
+    for _ in range(3):
+        if taken := retrying(waiting.take):
+            break
+        cancelling.sleep(random.random())
+    if not taken:
         yield False
         return
     try:
-        with cancelling.holding(working):
+        with locks.holding(working):
             waiting.release()
             yield True
     finally:

@@ -1,9 +1,6 @@
 """The evaluate flow: a task for each labelled scene, several at once on a cluster, then the scores and their page."""
 
-import logging
 from collections.abc import Sequence
-from concurrent.futures import as_completed
-from contextvars import copy_context
 from typing import Any
 
 from prefect import flow, task
@@ -13,16 +10,15 @@ from prefect.logging import get_run_logger
 from prefect.states import Cancelled, Completed, State
 from prefect.utilities.annotations import quote
 
-from floeline.flows._announce import Progress, announce_table
-from floeline.flows._batches import on_cluster
+from floeline.flows._announce import announce_table
+from floeline.flows._batches import each_on_cluster
 from floeline.flows._runs import cancellable
 from floeline.flows._server import server
 from floeline.tasks.compute import cancelling
-from floeline.tasks.errors import one_line, retrying
+from floeline.tasks.errors import StuckError, one_line, retrying
 from floeline.tasks.evaluation.assessment import Assessment
 from floeline.tasks.evaluation.labelled import Found, LabelledScene
 from floeline.tasks.evaluation.results import Evaluation, deliver_evaluation
-from floeline.tasks.log import say
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.report.evaluation_page import COLUMNS, mean_rows
 from floeline.tasks.runner import cluster, on_worker
@@ -49,23 +45,14 @@ def _evaluate(found: Found, request: Request, limit: int | None) -> State[Any]:
 
 def _assess_all(scenes: Sequence[LabelledScene], request: Request, limit: int | None) -> list[Assessment]:
     """Assess the scenes, and leave out those that turn out to have no labels."""
-    assessed: list[Assessment] = []
-    with on_cluster(request, len(scenes), limit) as (each, pool):
-        assert each.scheduler is not None
-        progress, failed = Progress("evaluate-progress", len(scenes)), 0
-        futures = {pool.submit(copy_context().run, _run_task, scene, each): scene for scene in scenes}
-        for done, future in enumerate(as_completed(futures), 1):
-            position = f"[{done} of {len(scenes)}] {futures[future].name}"
-            if assessment := future.result():
-                assessed.append(assessment)
-            if assessment and assessment.error is not None:
-                failed += 1
-                say(f"{position}: failed: {assessment.error}", logging.ERROR)
-                cluster.slots(each.scheduler)  # Raises if the cluster is gone, where all the rest would fail.
-            else:
-                say(f"{position}: {'scored' if assessment else 'no labels'}")
-            progress.show(done, failed)
-    return assessed
+    results = each_on_cluster("evaluate", scenes, _run_task, _describe, request, limit)
+    return [assessment for assessment in results if assessment]
+
+
+def _describe(scene: LabelledScene, assessment: Assessment | None) -> tuple[str, bool]:
+    if assessment and assessment.error is not None:
+        return f"{scene.name}: failed: {assessment.error}", True
+    return f"{scene.name}: {'scored' if assessment else 'no labels'}", False
 
 
 def _run_task(scene: LabelledScene, request: Request) -> Assessment | None:
@@ -76,7 +63,9 @@ def _run_task(scene: LabelledScene, request: Request) -> Assessment | None:
     cancelling.check()
     if state.is_cancelled():
         raise cancelling.Stopped
-    if isinstance(result := state.result(raise_on_failure=False), BaseException):
+    if isinstance(result := state.result(raise_on_failure=False), StuckError):
+        raise result
+    if isinstance(result, BaseException):
         return Assessment(scene, one_line(result))
     return result if isinstance(result, Assessment) else None
 
@@ -87,7 +76,7 @@ def _assess(scene: LabelledScene, request: Request) -> State[Any]:
     assert context is not None
     server.expect(context.task_run.id)
     try:
-        assessment = retrying(cluster.run_on, request.scheduler, on_worker.assess, scene, request.job(scene.scene))
+        assessment = retrying(cluster.run_on, request, on_worker.assess, request.job(scene.scene), scene)
     except cancelling.Stopped:
         return Cancelled()
     if assessment is None:

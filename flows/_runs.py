@@ -13,14 +13,16 @@ from functools import wraps
 from typing import Any
 from uuid import UUID
 
+import httpx
 from prefect import Flow
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.context import FlowRunContext, SyncClientContext
 from prefect.states import Cancelled, Failed, State
 
+from floeline.flows._announce import announce_failed_run
 from floeline.flows._server import registry, server
 from floeline.tasks.compute import cancelling
-from floeline.tasks.errors import is_expected, one_line
+from floeline.tasks.errors import StuckError, is_expected, one_line
 
 Body = Callable[[], State[Any]]
 _CANCELLED = "The run was cancelled."
@@ -43,9 +45,19 @@ def run_as(flow: Flow[..., Any], body: Body, **parameters: Any) -> State[Any]:
     stand_in.should_validate_parameters = False
     server.connect()
     cancelling.check()
-    with SyncClientContext.get_or_create():
-        state: State[Any] = stand_in(**parameters, return_state=True)
+    try:
+        with SyncClientContext.get_or_create():
+            state: State[Any] = stand_in(**parameters, return_state=True)
+    except httpx.HTTPError as error:
+        raise _server_fault(error) from None
     return state
+
+
+def _server_fault(error: httpx.HTTPError) -> StuckError:
+    """The error for a request to the Prefect server that failed, which Prefect's client has tried again already."""
+    if isinstance(error, httpx.HTTPStatusError):
+        return StuckError(f"the Prefect server answers {error.response.status_code} {error.response.reason_phrase}")
+    return StuckError(f"the Prefect server was lost ({one_line(error)})")
 
 
 def cancellable(body: Body) -> State[Any]:
@@ -65,6 +77,8 @@ def cancellable(body: Body) -> State[Any]:
     except cancelling.Stopped:
         return Cancelled(message=_CANCELLED)
     except Exception as error:
+        if not outer:
+            announce_failed_run(one_line(error))
         if not is_expected(error):
             raise
         return Failed(message=one_line(error), data=error)

@@ -41,6 +41,10 @@ class UnavailableError(OSError):
     """A server has not given a file, though it was asked patiently. A later run may have better luck."""
 
 
+class StuckError(UnavailableError):
+    """The Dask cluster or the Prefect server has failed the run. No scene is to blame, and none could be done."""
+
+
 def refusal(url: str, error: BaseException) -> PermissionError | None:
     """The error to raise if a server has refused access to a URL, in the server's own words."""
     if isinstance(error, CredentialsError):

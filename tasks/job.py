@@ -1,8 +1,8 @@
 """What a stage is given: the scene, the settings, the optional inputs and the datasets of earlier stages."""
 
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping
+from dataclasses import astuple, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,9 +43,27 @@ class Job:
     """The datasets of the stages so far."""
     item: "Item | None" = None
     """What a catalogue says of the scene, if `scene` is a STAC item's URL."""
+    known_time: str | None = None
+    """The time of an earlier map of this content, which stands in if the file has lost the date in its name."""
 
     def after(self, datasets: Mapping[str, Stored]) -> "Job":
         return replace(self, done={**self.done, **datasets})
+
+    def seeing(self, names: Collection[str]) -> "Job":
+        return replace(self, done={name: self.done[name] for name in names})
+
+    @property
+    def paths(self) -> list[str]:
+        """The local files and folders that the job names, which a cluster's workers must share."""
+        settings = self.settings
+        named = (
+            settings.calibrate.land_mask,
+            settings.classify.model,
+            settings.classify.encoder,
+            settings.prior.climatology,
+        )
+        places = (self.scene, *astuple(self.inputs), *named)
+        return [place for place in places if isinstance(place, str) and Path(place).is_absolute()]
 
     @property
     def time(self) -> datetime | None:
@@ -56,7 +74,8 @@ class Job:
 
         stated = self.done["ingest"].attrs.get("time") if "ingest" in self.done else None
         named = time_in_name(urls.basename(self.scene)) or time_in_name(scene_name(self.scene))
-        return most_exact(datetime.fromisoformat(stated) if stated else None, named)
+        known = datetime.fromisoformat(self.known_time) if self.known_time else None
+        return most_exact(datetime.fromisoformat(stated) if stated else None, named) or known
 
     def chosen(self, section: str) -> dict[str, Any]:
         """The settings of a section that differ from their defaults. Keys use these, so a new setting changes none."""

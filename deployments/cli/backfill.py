@@ -29,27 +29,15 @@ def backfill(
     limit: options.Limit = None,
     max_size: options.MaxSize = None,
     retry_failed: options.RetryFailed = False,
+    redo_outdated: options.RedoOutdated = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List what would be done, and write nothing.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Map an archive's or a catalogue's scenes on a Dask cluster. Run it again to resume."""
-    from floeline.config import load_settings
+    given = dict(locals())
     from floeline.flows import _calls
-    from floeline.tasks.batch.catalogue import Catalogue
     from floeline.tasks.batch.request import BatchRequest
-    from floeline.tasks.batch.selection import Selection
 
-    settings = load_settings(preset, config, overrides or ())
-    selection = Selection.checked(start, end, bbox, region, shrink)
-    chosen = {
-        "selection": selection,
-        "limit": limit,
-        "retry_failed": retry_failed,
-        "max_size": max_size,
-        "catalogue": Catalogue.checked(catalogue, mode, polarisation),
-    }
-    done = _calls.backfill(
-        BatchRequest.checked(archive, charts, out, settings, scheduler, dry_run, prior, **chosen), dry_run
-    )
+    done = _calls.backfill(BatchRequest.called(given), dry_run)
     options.print_batch(done, as_json)
     raise typer.Exit(1 if not dry_run and any(row.status == "failed" for row in done.rows) else 0)

@@ -28,13 +28,13 @@ def fit(
     from floeline.tasks.evaluation.fitting import fit_folders
     from floeline.tasks.io import access, urls
     from floeline.tasks.pipeline import checks
-    from floeline.tasks.pipeline.request import Request
+    from floeline.tasks.pipeline.request import Request, changed
 
     settings, out = load_settings(preset, config, overrides or ()), urls.absolute(out)
     if urls.exists(out) and access.is_folder(out):
         raise SettingsError(f"--out must name a file, and {out} is a folder")
     # The settings may already name the model that is about to be made.
-    settings = settings.model_copy(update={"classify": settings.classify.model_copy(update={"model": None})})
+    settings = changed(settings, "classify", model=None)
     with tempfile.TemporaryDirectory(prefix="floeline-") as folder:
         request = Request.checked(folder, settings)
         checks.check_writable(out.rpartition("/")[0] or "/", request.store.url)

@@ -21,6 +21,7 @@ from floeline.deployments.cli.prune import prune
 from floeline.deployments.cli.run import demo, run
 from floeline.deployments.cli.search import search
 from floeline.deployments.cli.serve import serve
+from floeline.deployments.cli.status import status
 from floeline.tasks.compute import cancelling, processes
 
 _STOP_S = 6
@@ -41,7 +42,7 @@ def settings(preset: options.Preset = None, config: options.Config = None, overr
 
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo, run, chart, compare, evaluate, fit, search, serve, backfill, prune, settings):
+for command in (demo, run, chart, compare, evaluate, fit, search, serve, backfill, status, prune, settings):
     app.command()(command)
 
 

@@ -41,6 +41,7 @@ Limit = Annotated[
     int | None, Option(metavar="N", min=1, help="Scenes at once; by default, enough to keep the workers busy.")
 ]
 RetryFailed = Annotated[bool, Option("--retry-failed", help="Try again the scenes that failed and have not changed.")]
+RedoOutdated = Annotated[bool, Option("--redo-outdated", help="Make again the maps that come from an older recipe.")]
 Bbox = Annotated[
     str | None,
     Option(metavar="W,S,E,N", help="The region in degrees: it selects the scenes and fixes the daily product's grid."),

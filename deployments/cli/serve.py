@@ -1,6 +1,5 @@
 """floeline serve"""
 
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -46,39 +45,27 @@ def serve(
     ] = 10,
     max_size: options.MaxSize = None,
     retry_failed: options.RetryFailed = False,
+    redo_outdated: options.RedoOutdated = False,
     once: Annotated[bool, typer.Option("--once", help="Run the daily flow now, and end.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Map what arrives in an inbox or a catalogue, on a schedule, and serve the Prefect UI."""
-    from floeline.config import SettingsError, load_settings
+    given = dict(locals())
+    from floeline.config import SettingsError
     from floeline.flows import _calls
-    from floeline.tasks.batch.catalogue import Catalogue
     from floeline.tasks.batch.request import BatchRequest
-    from floeline.tasks.batch.selection import Selection
     from floeline.tasks.compute import environment
 
     if once and (cron or timezone or port or name):
         raise SettingsError("--once serves nothing, so it takes no --cron, --timezone, --port or --name")
     if not once and (retry_failed or as_json):
         raise SettingsError("--retry-failed and --json go with --once; in the UI, retry_failed is a parameter of a run")
-    settings = load_settings(preset, config, overrides or ())
-    selection = Selection.checked(bbox=bbox, region=region, shrink=shrink)
-    chosen = {
-        "selection": selection,
-        "limit": limit,
-        "retry_failed": retry_failed,
-        "settle": settle,
-        "max_size": max_size,
-        "catalogue": Catalogue.checked(catalogue, mode, polarisation),
-        "look_back": look_back,
-    }
-    checked = partial(BatchRequest.checked, inbox, charts, out, settings, scheduler, False, prior, **chosen)
     if once:
-        done = _calls.daily(checked())
+        done = _calls.daily(BatchRequest.called(given))
         options.print_batch(done, as_json)
         raise typer.Exit(1 if any(row.status == "failed" and row.new for row in done.rows) else 0)
     environment.prepare()
     from floeline.deployments import serving
 
     serving.check(cron, timezone, name)
-    serving.serve(checked(), name, cron, timezone, port)
+    serving.serve(BatchRequest.called(given), name, cron, timezone, port)

@@ -3,6 +3,7 @@
 All are empty files under FLOELINE_HOME that are named after a process, so one that was killed needs no cleaning.
 """
 
+import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,6 +14,16 @@ import psutil
 from filelock import FileLock
 
 from floeline.tasks.compute import environment, processes
+
+
+def _folder() -> Path:
+    """This machine's part of the home. A process's id and a loopback port mean nothing on another that shares it."""
+    return environment.home() / "machines" / hashlib.sha256(processes.machine().encode()).hexdigest()[:16]
+
+
+def has_served() -> bool:
+    """Whether this machine has ever started a server from this home."""
+    return (_folder() / "servers").is_dir()
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class Server:
 
     @property
     def folder(self) -> Path:
-        return environment.home() / "servers" / f"{'full' if self.full else 'api'}-{self.port}"
+        return _folder() / "servers" / f"{'full' if self.full else 'api'}-{self.port}"
 
     def enter(self, role: str, pid: int | None = None) -> Path:
         """Record a process, this one by default, as the "server" or as a "client"."""
@@ -62,7 +73,7 @@ def lock() -> FileLock:
 def running() -> list[Server]:
     """The living servers, full ones first. Call it with the lock held."""
     servers = []
-    for folder in sorted(environment.home().glob("servers/*-*"), reverse=True):
+    for folder in sorted(_folder().glob("servers/*-*"), reverse=True):
         kind, port = folder.name.split("-")
         server = Server(int(port), kind == "full")
         if server.living("server"):
@@ -74,7 +85,7 @@ def running() -> list[Server]:
 
 def close_abandoned_runs() -> None:
     """Mark as crashed the runs whose process was killed, which the UI would show as running for ever."""
-    for record in environment.home().glob("runs/* *"):
+    for record in _folder().glob("runs/* *"):
         process, run_id = record.name.split(" ")
         if processes.living(process) is None:
             from prefect import get_client
@@ -91,7 +102,7 @@ def close_abandoned_runs() -> None:
 @contextmanager
 def recorded(run_id: UUID) -> Iterator[None]:
     """Leave a note of a run for as long as it lasts."""
-    record = environment.home() / "runs" / f"{processes.identity()} {run_id}"
+    record = _folder() / "runs" / f"{processes.identity()} {run_id}"
     with suppress(OSError):  # A work pool's container may have no home to write to.
         record.parent.mkdir(parents=True, exist_ok=True)
         record.touch()

@@ -24,6 +24,8 @@ _START_S = 300
 _LEAVE_S = 10
 _LOCK = threading.RLock()
 _server: registry.Server | None = None
+_client: Path | None = None
+"""The file that counts this process among the server's clients."""
 _ready = False
 _last_task_run: UUID | None = None
 
@@ -34,11 +36,17 @@ def start(full: bool = False, port: int | None = None, preferred: int | None = N
     `full` asks for the UI and the scheduler too, and `port` for a fixed address. Without one, a new server takes the
     `preferred` port if that is free.
     """
-    global _server
+    global _server, _client, _ready
     with _LOCK:
         environment.prepare()
         given = _given_url()
-        if _server is not None or (given and not (environment.home() / "servers").is_dir()):
+        if _server is not None:
+            if not _ready or (_client is not None and _client.exists() and _server.living("server")):
+                return
+            # It has died. On the same port, its successor also serves the runs that are under way.
+            given, full, preferred, _ready = None, full or _server.full, _server.port, False
+            atexit.unregister(_leave)
+        elif given and not registry.has_served():
             return
         with registry.lock():
             if given:
@@ -49,7 +57,7 @@ def start(full: bool = False, port: int | None = None, preferred: int | None = N
             else:
                 suitable = (s for s in registry.running() if s.full >= full and port in (None, s.port))
                 _server = next(suitable, None) or _launch(registry.Server(_free_port(port, preferred), full))
-            atexit.register(_leave, _server, _server.enter("client"))
+            atexit.register(_leave, _server, _client := _server.enter("client"))
         bypass = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
         os.environ.update(PREFECT_API_URL=f"{_server.address}/api", no_proxy=bypass, NO_PROXY=bypass)
         if "prefect" in sys.modules:
@@ -71,11 +79,6 @@ def connect() -> str:
             _ready = True
             registry.close_abandoned_runs()
         return str(_given_url())
-
-
-def is_starting() -> bool:
-    """Whether one of our servers has been launched, and does not answer yet."""
-    return not _ready and _server is not None and not _answers(_server)
 
 
 def is_ours() -> bool:

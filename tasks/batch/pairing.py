@@ -14,7 +14,6 @@ from floeline.tasks.io import access
 from floeline.tasks.io.dates import time_in_name
 from floeline.tasks.log import say
 from floeline.tasks.readers.charts import Chart, coverage, read_chart
-from floeline.tasks.store.datasets import key_of
 
 MOST_DAYS = 30
 _ENOUGH = 0.5
@@ -40,15 +39,11 @@ class Charts:
         self._lock = threading.Lock()
         self._dated = [(when, chart) for chart in arrivals if (when := self._time(chart.url))]
 
-    def offer(self, when: datetime | None) -> str:
-        """A hash of the charts that a scene of this time may choose from."""
-        return key_of([(pair.url, pair.stamp) for pair in self._near(when)])
-
     def choose(self, when: datetime | None, grid: Grid | None) -> Pair | None:
         if grid is None:
             return None
         shares = {}
-        for pair in self._near(when):
+        for pair in self.near(when):
             with self._lock:
                 chart = self._read(pair.url)
                 shares[pair] = coverage(chart, grid) if chart else 0.0
@@ -56,7 +51,8 @@ class Charts:
                 return pair
         return next((pair for pair, share in shares.items() if share and share >= _ENOUGH * max(shares.values())), None)
 
-    def _near(self, when: datetime | None) -> list[Pair]:
+    def near(self, when: datetime | None) -> list[Pair]:
+        """The charts that a scene of this time may choose from, the nearest first."""
         if when is None:
             return []
         apart = [(abs((date.date() - when.date()).days), abs(date - when), chart) for date, chart in self._dated]

@@ -1,11 +1,12 @@
 """What a user asks of a backfill or a daily run, checked and made absolute."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from floeline.config import Settings, SettingsError
+from floeline.config import Settings, SettingsError, load_settings
 from floeline.tasks.batch.catalogue import Catalogue
 from floeline.tasks.batch.selection import Selection
 from floeline.tasks.io import urls
@@ -16,6 +17,9 @@ from floeline.tasks.series.regions import check_region
 from floeline.tasks.store.prune import size_in_bytes
 
 LOOK_BACK_DAYS = 5
+_SHARED = ("limit", "retry_failed", "redo_outdated", "max_size")
+_DAILY = ("settle", "look_back")
+"""With `_SHARED`, the flows' parameters that are fields of a `BatchRequest` as they are."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,18 @@ class BatchRequest:
     catalogue: Catalogue | None = None
     look_back: int | None = None
     """For a daily run on a catalogue, the days before its own that are searched too."""
+    redo_outdated: bool = False
+
+    @classmethod
+    def called(cls, given: Mapping[str, Any]) -> "BatchRequest":
+        """Check a call of the daily or the backfill flow, or of their commands, given its parameters by name."""
+        get = given.get
+        settings = load_settings(get("preset"), get("config"), get("overrides") or {})
+        selection = Selection.checked(get("start"), get("end"), get("bbox"), get("region"), bool(get("shrink")))
+        catalogue = Catalogue.checked(get("catalogue"), get("mode"), get("polarisation"))
+        options = {name: given[name] for name in ("scheduler", "dry_run", "prior", *_SHARED, *_DAILY) if name in given}
+        options |= {"selection": selection, "catalogue": catalogue}
+        return cls.checked(get("archive") or get("inbox"), get("charts"), given["out"], settings, **options)
 
     @classmethod
     def checked(
@@ -73,7 +89,7 @@ class BatchRequest:
     @property
     def parameters(self) -> dict[str, Any]:
         """The parameters that the daily and backfill flows share, with the values that give this batch."""
-        own = {name: getattr(self, name) for name in ("charts", "limit", "retry_failed", "max_size")}
+        own = {name: getattr(self, name) for name in ("charts", *_SHARED)}
         return (
             self.request.parameters | self.selection.place | own | (self.catalogue.parameters if self.catalogue else {})
         )
@@ -81,7 +97,7 @@ class BatchRequest:
     @property
     def daily_parameters(self) -> dict[str, Any]:
         """All the daily flow's parameters, with the values that give this batch."""
-        return self.parameters | {"inbox": self.folder, "settle": self.settle, "look_back": self.look_back}
+        return self.parameters | {"inbox": self.folder} | {name: getattr(self, name) for name in _DAILY}
 
 
 def _check_source(folder: str | None, read_elsewhere: bool, options: dict[str, Any]) -> None:

@@ -62,9 +62,9 @@ class Selection:
         """Whether a scene touches the region. One with no place does."""
         return self.region is None or grid is None or self.region.touches(grid)
 
-    def doubt(self, time: datetime | None, grid: Grid | None) -> str | None:
+    def doubt(self, time: datetime | None, placed: bool) -> str | None:
         """A note for a scene that is taken only because its date or place is unknown."""
-        needed = {"date": time is None and (self.start or self.end), "place": grid is None and self.region}
+        needed = {"date": time is None and (self.start or self.end), "place": not placed and self.region}
         unknown = [what for what, missing in needed.items() if missing]
         return f"taken although its {' and '.join(unknown)} cannot be told" if unknown else None
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, fields
 
 from floeline.tasks.io import urls
+from floeline.tasks.pipeline.table import VERSIONS
 from floeline.tasks.products import output
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import Record
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Row:
     new: bool = False
     """Whether this run worked on it."""
     ice_fraction: float | None = None
+    ice_concentration: float | None = None
     concentration_rmse: float | None = None
     concentration_bias: float | None = None
     chart: str | None = None
@@ -30,25 +32,36 @@ class Row:
     note: str | None = None
     needs_review: bool = False
     review_reasons: tuple[str, ...] = ()
+    outdated: bool = False
+    """Whether its map comes from an older recipe."""
 
     @classmethod
-    def of(cls, record: Record, out: str, scene: str, new: bool = False, note: str | None = None) -> "Row":
-        copy = scene != record.scene
+    def of(
+        cls, record: Record, out: str, scene: str, new: bool = False, note: str | None = None, error: str | None = None
+    ) -> "Row":
+        """The row of a scene with this record. `error` is given if the map that the batch wanted could not be made."""
+        copy = error is None and scene != record.scene
+        if copy:
+            note = f"the same content as {record.scene}"
+        elif record.delivery and (error or record.error):
+            note = "the last attempt failed, and the map from before it stands"
         return cls(
             scene,
-            "duplicate" if copy else str(record.status),
+            "failed" if error else "duplicate" if copy else str(record.status),
             record.name,
             record.time,
             new,
             record.ice_fraction,
+            record.ice_concentration,
             record.concentration_rmse,
             record.concentration_bias,
             record.chart,
-            urls.join(out, record.name, output.SURFACE) if record.status == "ok" else None,
-            record.error,
-            f"the same content as {record.scene}" if copy else note,
+            urls.join(out, record.name, output.SURFACE) if record.delivery else None,
+            error or record.error,
+            note,
             record.needs_review,
             tuple(record.review_reasons),
+            record.is_outdated(VERSIONS),
         )
 
 
@@ -84,6 +97,8 @@ def tally(rows: Sequence[Row]) -> str:
     parts = ", ".join(f"{counts[kind]} {word}" for kind, word in words.items() if counts[kind])
     if doubted := sum(row.needs_review and row.status == "ok" for row in rows):
         parts += f"; {doubted} to review"
+    if outdated := sum(row.outdated and row.status != "duplicate" for row in rows):
+        parts += f"; {outdated} outdated"
     return f"{len(rows)} scene{'' if len(rows) == 1 else 's'}: {parts}" if rows else "no scenes"
 
 

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent import futures
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
@@ -52,6 +52,13 @@ def sleep(seconds: float) -> None:
         time.sleep(min(left, POLL_S))
 
 
+def wait(event: threading.Event, meanwhile: Callable[[], object] = lambda: None) -> None:
+    """Wait for an event, unless the work is stopped first. `meanwhile` is called again and again, and may raise."""
+    while not event.wait(POLL_S):
+        check()
+        meanwhile()
+
+
 @contextmanager
 def holding(lock: BaseFileLock) -> Iterator[None]:
     """Hold a file lock for the block. The wait for it ends if the work is stopped."""
@@ -71,7 +78,7 @@ def supervised(work: Callable[[], Result], grace_s: float | None = None) -> Resu
     Python runs signal handlers in the main thread, and what they raise can be lost in a finalizer or leave a library's
     lock taken. Here it can only interrupt the wait, which sets the work's flag and then passes it on.
     """
-    future: Future[Result] = Future()
+    future: futures.Future[Result] = futures.Future()
 
     def run() -> None:
         try:
@@ -83,12 +90,12 @@ def supervised(work: Callable[[], Result], grace_s: float | None = None) -> Resu
         threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
         try:
             while not future.done() and not is_stopped():
-                wait([future], POLL_S)
+                futures.wait([future], POLL_S)
         finally:
             if is_stopped() or not future.done():
                 ever_stopped.set()
                 flag.set()
-            wait([future], grace_s)
+            futures.wait([future], grace_s)
     if not future.done():
         raise Stopped
     return future.result()

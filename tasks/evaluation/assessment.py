@@ -12,9 +12,8 @@ from floeline.tasks.evaluation.labels import has_labels, labels_on
 from floeline.tasks.evaluation.map_scores import MapScores, ice_or_water, otsu_map, score_map
 from floeline.tasks.job import Job
 from floeline.tasks.pipeline.review import review_reasons
-from floeline.tasks.pipeline.running import Outcome, run_stage
+from floeline.tasks.pipeline.running import Outcome, each_stage
 from floeline.tasks.pipeline.summary import prior_facts
-from floeline.tasks.pipeline.table import stages_for
 from floeline.tasks.report.evaluation_page import band_picture, map_pictures
 from floeline.tasks.stages.validate.stage import served_as_prior
 from floeline.tasks.store.leases import lease
@@ -52,9 +51,8 @@ def assess(scene: LabelledScene, job: Job) -> Assessment | None:
     """Map a scene and score it, or give None if it has no labels. No stage sees the labels, so they cannot guide it."""
     outcomes: dict[str, Outcome] = {}
     with lease(job.store.url):
-        for stage in stages_for(job, _LAST_STAGE):
-            outcomes[stage] = run_stage(stage, job)
-            job = job.after({stage: outcomes[stage].dataset})
+        for stage, outcome, after in each_stage(job, _LAST_STAGE):
+            outcomes[stage], job = outcome, after
             if not has_labels(scene, job):
                 return None
             if stage == "calibrate":  # So that a scene with bad labels fails before the long stages.

@@ -10,7 +10,6 @@ from floeline.config._models import HUB, PRIOR_SERVICES
 from floeline.tasks.io import urls
 from floeline.tasks.job import Inputs, Job
 from floeline.tasks.pipeline import checks
-from floeline.tasks.pipeline.running import Ahead
 from floeline.tasks.products import output
 from floeline.tasks.store.datasets import Store
 
@@ -26,8 +25,6 @@ class Request:
     inputs: Inputs = field(default_factory=Inputs)
     until: str | None = None
     scheduler: str | None = None
-    ahead: Ahead | None = None
-    """It belongs to one scene."""
 
     @classmethod
     def checked(
@@ -73,7 +70,7 @@ class Request:
 
     def computing(self, **values: Any) -> "Request":
         """Copy the request, with some compute settings changed."""
-        return replace(self, settings=_changed(self.settings, "compute", **values))
+        return replace(self, settings=changed(self.settings, "compute", **values))
 
     def given(self, **inputs: str | None) -> "Request":
         """Copy the request, with some optional inputs changed."""
@@ -93,15 +90,16 @@ def _prior_source(given: Location | None) -> str | None:
 def _located(settings: Settings) -> Settings:
     """Make the paths among the settings absolute, so that they mean the same to a worker."""
     if isinstance(mask := settings.calibrate.land_mask, str):
-        settings = _changed(settings, "calibrate", land_mask=urls.absolute(mask))
+        settings = changed(settings, "calibrate", land_mask=urls.absolute(mask))
     if model := settings.classify.model:
-        settings = _changed(settings, "classify", model=urls.absolute(model))
+        settings = changed(settings, "classify", model=urls.absolute(model))
     if (encoder := settings.classify.encoder) and encoder != HUB:
-        settings = _changed(settings, "classify", encoder=urls.absolute(encoder))
+        settings = changed(settings, "classify", encoder=urls.absolute(encoder))
     if climatology := settings.prior.climatology:
-        settings = _changed(settings, "prior", climatology=_prior_source(climatology))
+        settings = changed(settings, "prior", climatology=_prior_source(climatology))
     return settings
 
 
-def _changed(settings: Settings, section: str, **values: Any) -> Settings:
+def changed(settings: Settings, section: str, **values: Any) -> Settings:
+    """Copy the settings, with some values of one section changed and not checked."""
     return settings.model_copy(update={section: getattr(settings, section).model_copy(update=values)})

@@ -9,11 +9,15 @@ EVALUATION_PAGE = "evaluation.html"
 SERIES_CUBE = "series.zarr"
 SERIES_TABLE = "series.csv"
 SERIES_STATE = ".series"
+RUNS = ".runs.json"
+LOCKS = ".locks"
 RESERVED = (STORE, DAYS, COMPARISONS, SERIES_CUBE, SERIES_TABLE, SERIES_STATE, INDEX, EVALUATION, EVALUATION_PAGE)
 """No scene's folder may have one of these names."""
 
 # In a scene's folder.
 SUMMARY = "summary.json"
+ATTEMPT = "attempt.json"
+"""The summary of a run that gave no map, in a folder that has one."""
 REPORT = "report.html"
 STAC_ITEM = "stac.json"
 SURFACE = "surface.tif"

@@ -9,7 +9,7 @@ from typing import Any
 from floeline.algorithms._surface import TITLES, WATER_AND_ICE, Surface
 from floeline.tasks.io import urls
 from floeline.tasks.products import colours, output
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import Record
 from floeline.tasks.report.pages import number, page
 from floeline.tasks.report.plots import ACCENT, Axis, Plot
 from floeline.tasks.report.region_map import RegionView, region_map
@@ -52,7 +52,7 @@ def write_index(
         land_colour=colours.css(colours.LAND),
         mapped=list(mapped.values()),
         months=months,
-        failed=[record for record in records if record.status != "ok"],
+        failed=[record for record in records if record.failure],
         times=[record.time for record in mapped.values() if record.time],
         scored=len(errors),
         median_rmse=median(errors) if errors else None,

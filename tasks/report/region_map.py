@@ -11,7 +11,7 @@ from floeline.algorithms._arrays import Mask
 from floeline.tasks.geo.grid import LONLAT, SOUTH, Geometries, Grid
 from floeline.tasks.geo.ground import Ground
 from floeline.tasks.products import output
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import Record
 from floeline.tasks.report import outlines
 
 _COAST_POINTS = 40_000

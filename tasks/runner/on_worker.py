@@ -9,30 +9,26 @@ from numba.core import event
 
 from floeline.tasks.compute import environment
 from floeline.tasks.io import urls
-from floeline.tasks.io.scratch import naming_full_disks
 from floeline.tasks.io.sources import keeping_downloads
 from floeline.tasks.job import Job
-from floeline.tasks.pipeline.deliver import deliver
 from floeline.tasks.pipeline.running import Outcome, run_stage
-from floeline.tasks.pipeline.summary import Summary, summarise
-from floeline.tasks.pipeline.table import stages_for
-from floeline.tasks.products.geotiffs import preview
+from floeline.tasks.pipeline.stages import AnyJob, Table
+from floeline.tasks.pipeline.table import STAGES
 from floeline.tasks.store.leases import lease
 
 if TYPE_CHECKING:
     from floeline.tasks.evaluation.assessment import Assessment
     from floeline.tasks.evaluation.labelled import LabelledScene
 
-_PREVIEW_PIXELS = 480
 _REGISTERED = threading.Lock()
 """Taken by the first registration and never released. Two listeners in one process would wait for each other."""
 
 
-def run_leased(stage: str, job: Job, later: Collection[str] = ()) -> Outcome:
+def run_leased(job: AnyJob, stage: str, later: Collection[str], table: Table) -> Outcome:
     """Run a stage under a lease of its own, since a worker may outlive its driver and the driver's lease."""
     share_compiler_lock()
     with lease(job.store.url, [stored.key for stored in job.done.values()]):
-        return run_stage(stage, job, later)
+        return run_stage(stage, job, later, table)
 
 
 def identify(job: Job) -> tuple[str, dict[str, Outcome]]:
@@ -43,21 +39,11 @@ def identify(job: Job) -> tuple[str, dict[str, Outcome]]:
         content = scene_fingerprint(job.scene)
         if downloaded and urls.is_remote(job.scene):
             with suppress(Exception):  # The scene's own run will meet the fault again, and report it.
-                return content, {"ingest": run_leased("ingest", job, stages_for(job))}
+                return content, {"ingest": run_leased(job, "ingest", STAGES.needed(job), STAGES)}
     return content, {}
 
 
-def finish(job: Job, name: str, outcomes: dict[str, Outcome], out: str) -> tuple[Summary, bytes | None]:
-    """Deliver a scene that went well. Gives its summary and, if it was published, a small picture of its map."""
-    with naming_full_disks(out):
-        summary = deliver(job, summarise(job, name, outcomes), out)
-    if "publish" not in job.done:
-        return summary, None
-    published = job.done["publish"]
-    return summary, preview(published.attachment(published.attrs["files"]["surface"]), _PREVIEW_PIXELS)
-
-
-def assess(scene: "LabelledScene", job: Job) -> "Assessment | None":
+def assess(job: Job, scene: "LabelledScene") -> "Assessment | None":
     """Map and score a labelled scene."""
     from floeline.tasks.evaluation import assessment
 

@@ -10,7 +10,7 @@ from floeline.tasks.compute.threads import COPIERS, READERS, map_threads
 from floeline.tasks.errors import InputError
 from floeline.tasks.io import gdal, urls
 from floeline.tasks.products import output
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import Record
 from floeline.tasks.series import published, salvage
 from floeline.tasks.series.day_record import Day, Place
 from floeline.tasks.series.grids import SUFFIXES, grid_round

@@ -17,7 +17,7 @@ from floeline.tasks.io import urls
 from floeline.tasks.io.scratch import scratch
 from floeline.tasks.log import say
 from floeline.tasks.products import output, provenance
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import Record
 from floeline.tasks.series import published
 from floeline.tasks.series.day_record import Day, DayFiles, Place, read_day
 from floeline.tasks.series.day_sources import DaySources, digest

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -17,10 +17,10 @@ from floeline.tasks.geo.grid import NORTH, SOUTH, Grid
 from floeline.tasks.io import urls
 from floeline.tasks.io.scratch import scratch
 from floeline.tasks.log import say
-from floeline.tasks.products import output
+from floeline.tasks.products import ledger, output
 from floeline.tasks.products.colours import SURFACE_COLOURS
 from floeline.tasks.products.geotiffs import NO_DATA, Raster, preview, write_cogs
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import Record
 from floeline.tasks.series import published
 from floeline.tasks.series.days import Days
 from floeline.tasks.store.datasets import key_of
@@ -44,8 +44,7 @@ def dated(out: str, records: Sequence[Record], names: Collection[str | None], to
     found = []
     for record in records:
         if record.status == "ok" and record.time is None and record.day is None and record.name in names and today:
-            record = replace(record, day=today)
-            record.save(out)
+            record = ledger.note_day(out, record, today)
         found.append(record)
     return found
 

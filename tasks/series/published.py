@@ -24,8 +24,8 @@ from floeline.tasks.log import say
 from floeline.tasks.products import output
 from floeline.tasks.products.cells import CELL_M
 from floeline.tasks.products.geotiffs import NO_DATA
-from floeline.tasks.products.ledger import Record
 from floeline.tasks.products.provenance import Provenance, provenance
+from floeline.tasks.products.record import Record
 from floeline.tasks.series.cells import CELL, CellArray, from_samples
 from floeline.tasks.series.leads import Leads
 

@@ -4,11 +4,10 @@ import csv
 import io
 from collections.abc import Collection, Mapping, Sequence
 
-from floeline.tasks.compute import cancelling, environment
 from floeline.tasks.geo.region import Region
 from floeline.tasks.io import urls
 from floeline.tasks.products import ledger, output, provenance
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import Record
 from floeline.tasks.report.index import write_index
 from floeline.tasks.report.region_map import DayView, RegionView
 from floeline.tasks.series.cells import AREAS
@@ -18,7 +17,6 @@ from floeline.tasks.series.days import Days, is_ice_map
 from floeline.tasks.series.grids import SUFFIXES, DailyGrid, grids_for
 from floeline.tasks.series.mosaic import dated, update_mosaics
 from floeline.tasks.series.regions import adopt
-from floeline.tasks.store.datasets import key_of
 
 _NAMED_SCENES = 3
 
@@ -36,24 +34,22 @@ def update_products(
     `names` and `today` concern only the mosaics: see `mosaic.dated`. `notices` are shown in the index. Only with
     `shrink` may a new region cut scenes out of the days.
     """
-    # A backfill and a daily run may share an output.
-    with cancelling.holding(environment.lock(f"series-{key_of(out)}")):
-        records = dated(out, ledger.records(out), names, today)
-        days = Days(out, records)
-        region = adopt(out, region, days, shrink)
-        grids = grids_for(out, region, days.outlines())
-        days.update(grids)
-        damaged = update_mosaics(out, records, days)
-        shown = {crs: daily for crs, daily in grids.items() if days.products(crs)}
-        files: dict[str, str] = {}
-        for crs in shown:
-            files |= _update_series(days, crs, grids)
-        for suffix in set(SUFFIXES) - {daily.suffix for daily in shown.values()}:
-            urls.remove(urls.join(out, output.named(output.SERIES_TABLE, suffix)))
-            remove_cube(urls.join(out, output.named(output.SERIES_CUBE, suffix)))
-        views = [_view(days, crs, daily, region) for crs, daily in shown.items()]
-        left_out = _left_out(records, days, damaged, region)
-        return files | {"index": write_index(out, records, views, [*notices, *left_out])}
+    records = dated(out, ledger.records(out), names, today)
+    days = Days(out, records)
+    region = adopt(out, region, days, shrink)
+    grids = grids_for(out, region, days.outlines())
+    days.update(grids)
+    damaged = update_mosaics(out, records, days)
+    shown = {crs: daily for crs, daily in grids.items() if days.products(crs)}
+    files: dict[str, str] = {}
+    for crs in shown:
+        files |= _update_series(days, crs, grids)
+    for suffix in set(SUFFIXES) - {daily.suffix for daily in shown.values()}:
+        urls.remove(urls.join(out, output.named(output.SERIES_TABLE, suffix)))
+        remove_cube(urls.join(out, output.named(output.SERIES_CUBE, suffix)))
+    views = [_view(days, crs, daily, region) for crs, daily in shown.items()]
+    left_out = _left_out(records, days, damaged, region)
+    return files | {"index": write_index(out, records, views, [*notices, *left_out])}
 
 
 def _update_series(days: Days, crs: str, grids: Mapping[str, DailyGrid]) -> dict[str, str]:

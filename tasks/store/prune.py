@@ -69,8 +69,8 @@ def prune(
     return result
 
 
-def age_in_seconds(text: str | None) -> float | None:
-    return _quantity("--older-than", text, _SECONDS, "30d, 12h or 2w")
+def age_in_seconds(text: str | None, flag: str = "--older-than") -> float | None:
+    return _quantity(flag, text, _SECONDS, "30d, 12h or 2w")
 
 
 def size_in_bytes(text: str | None) -> float | None:

@@ -1,11 +1,10 @@
 """The daily flow, over an inbox that fills up."""
 
+import errno
 import json
 import os
 import shutil
-import threading
 from datetime import UTC, datetime
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,11 +16,12 @@ from rasterio.warp import transform_bounds
 from floeline.flows import process_scene
 from floeline.tasks.pipeline.table import STAGES
 from floeline.tasks.runner.local_cluster import local_cluster
+from floeline.tasks.stages import ingest
 from floeline.tasks.store.prune import prune
 from tests.support import operating
 from tests.support.operating import ask, flow_runs, maps, of_run, write_chart, write_scene
 from tests.support.priors import write_grid
-from tests.support.published import series
+from tests.support.published import series, written
 from tests.support.rasters import USUAL_STAGES
 
 
@@ -73,9 +73,10 @@ def test_late_scenes_join_their_days_mosaic_and_copies_are_done_once(site):
         np.testing.assert_array_equal(mosaic.read(1), np.hstack([under.read(1)[:, :48], over.read(1)]))
 
     assert prune(str(site.out / "store"), STAGES, 0, None).removed
-    before = {path: path.stat().st_mtime_ns for path in site.out.rglob("*") if path.is_file()}
+    before = written(site.out)
     assert not new(site.run())
-    assert {path: path.stat().st_mtime_ns for path in site.out.rglob("*") if path.is_file()} == before
+    changed = {name for name, _ in written(site.out).items() ^ before.items() if not name.startswith(".locks")}
+    assert changed - {"index.html"} == {".runs.json"}  # Both tell of the last run.
 
     late.touch()
     (site.out / first.stem / "surface.tif").unlink()
@@ -174,19 +175,17 @@ def test_a_file_that_is_being_copied_is_left_alone(site, tmp_path):
     assert mosaic.parent.name in days | {datetime.now(UTC).date().isoformat()}
 
 
-def test_a_passing_fault_is_retried_and_a_bad_scene_is_not(prefect_api, tmp_path, caplog):
-    write_scene(tmp_path / "good.tif", 1)
-    (tmp_path / "bad.tif").write_text("no scene")
+def test_a_passing_fault_is_retried_and_a_bad_scene_is_not(prefect_api, tmp_path, caplog, monkeypatch):
+    scenes, build = [write_scene(tmp_path / "good.tif", 1), tmp_path / "bad.tif"], ingest.build
+    scenes[1].write_text("no scene")
 
-    class Recovering(SimpleHTTPRequestHandler):
-        def send_head(self):
-            return super().send_head() if "will be tried again" in caplog.text else self.send_error(503)
+    def recovering(job, writer):
+        if "will be tried again" not in caplog.text:
+            raise OSError(errno.EIO, "Input/output error")
+        build(job, writer)
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), lambda *given: Recovering(*given, directory=tmp_path)) as web:
-        threading.Thread(target=web.serve_forever, daemon=True).start()
-        address = f"http://127.0.0.1:{web.server_port}"
-        summaries = [process_scene(f"{address}/{name}.tif", out=tmp_path, until="ingest") for name in ("good", "bad")]
-        web.shutdown()
+    monkeypatch.setattr(ingest, "build", recovering)
+    summaries = [process_scene(scene, out=tmp_path, until="ingest") for scene in scenes]
     assert [summary["status"] for summary in summaries] == ["ok", "failed"]
 
     def tries():

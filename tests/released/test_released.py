@@ -8,8 +8,9 @@ from pathlib import Path
 import pytest
 
 from floeline.config import load_settings
+from floeline.tasks.pipeline.recipe import settings_key
 from floeline.tasks.pipeline.table import STAGES
-from floeline.tasks.products.ledger import records, settings_key
+from floeline.tasks.products.ledger import is_whole, records
 from floeline.tasks.readers.charts import read_chart
 from floeline.tasks.store.datasets import Store
 from floeline.tasks.store.prune import prune
@@ -64,7 +65,7 @@ def test_the_settings_file_means_the_same_and_the_scene_counts_as_done(folder):
     assert earlier.items() <= leaves(settings.model_dump(mode="json")).items()
     (record,) = records(str(folder / "out"))
     assert (record.status, record.settings) == ("ok", settings_key(settings))
-    assert record.is_whole(str(folder / "out"))
+    assert is_whole(str(folder / "out"), record)
 
 
 def test_the_published_chart_reads_back(folder):

@@ -2,7 +2,6 @@
 
 import csv
 import zlib
-from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -11,8 +10,10 @@ import xarray as xr
 from floeline.tasks.geo.grid import Grid
 from floeline.tasks.geo.ground import footprint
 from floeline.tasks.io import urls
+from floeline.tasks.pipeline.table import VERSIONS
+from floeline.tasks.products import ledger
 from floeline.tasks.products.geopackages import write_geopackage
-from floeline.tasks.products.ledger import Record
+from floeline.tasks.products.record import RESULTS, Delivery, Failure, Recipe, Record
 from floeline.tasks.store.datasets import key_of
 from floeline.tasks.store.vectors import Features
 from tests.support.rasters import write_tiff
@@ -47,7 +48,16 @@ def publish(out, name, time, surface, transform=None, crs="EPSG:3413", confidenc
         found = Features(lines, {"width_m": np.array([width for _, width in leads], float)})
         write_geopackage(folder / files[-1], "leads", found, Grid(surface.shape, crs, transform), {})
     key = key_of(zlib.crc32(surface.tobytes()), transform, np.asarray(confidence).tolist(), cover, leads)
-    replace(Record(name, name, files, "ok", time=time and f"{time}:00+00:00", map_key=key), **fields).save(str(out))
+    ledger.save(str(out), record_with(name, time and f"{time}:00+00:00", **{"files": files, "map_key": key} | fields))
+
+
+def record_with(name, time, files=(), map_key=None, status="ok", error=None, outdated=False, recipe=None, **fields):
+    """A record. `fields` are its own, or results such as `needs_review`."""
+    results = {key: fields.pop(key) for key in RESULTS if key in fields}
+    recipe = recipe or Recipe(fields.pop("settings", None), {} if outdated else VERSIONS)
+    delivery = Delivery(recipe, dict.fromkeys(files, 1), {}, map_key, results) if status == "ok" else None
+    failure = Failure(error or "it failed") if error or status == "failed" else None
+    return Record(name, **{"scene": name} | fields, time=time, delivery=delivery, failure=failure)
 
 
 def day(out, date, name="ice.nc"):

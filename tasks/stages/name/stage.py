@@ -23,6 +23,7 @@ from floeline.tasks.stages.name.prior import prior_of
 from floeline.tasks.store.variables import BYTE_CODES, CONFIDENCE
 from floeline.tasks.store.writer import Writer
 
+_NO_ENCODER = "The encoder could not be fetched, so the less accurate built-in classifier named this map."
 _SURFACE = {
     "long_name": "surface type",
     "flag_values": [int(code) for code in Surface],
@@ -66,6 +67,7 @@ def _describe(chosen: Chosen, job: Job, writer: Writer) -> None:
     }
     # The size spares hashing nearly every scene again.
     writer.attrs["fitted_on"] = any(key.startswith(_size(job)) for key in scenes) and scene_key(job) in scenes
+    writer.attrs["lacked_encoder"] = chosen.fallback is not None
     if chosen.fallback:
         writer.attrs["warnings"].append(
             f"The built-in model, which is less accurate, named this scene, since the encoder {_encoder.NAME} "
@@ -109,6 +111,6 @@ def build(job: Job, writer: Writer) -> None:
         "classes": [dict(facts) for facts in naming.classes],
         "pixels": {str(code): int(pixels[code]) for code in np.flatnonzero(pixels)},
         "ice_fraction": float(ice / (ice + pixels[list(OPEN_SEA)].sum())),
-        "review_reasons": list(naming.review_reasons),
+        "review_reasons": [*naming.review_reasons, *([_NO_ENCODER] if chosen and chosen.fallback else [])],
         "guided": "guide" in arguments,
     }

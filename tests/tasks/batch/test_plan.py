@@ -16,9 +16,11 @@ from floeline.tasks.batch.request import BatchRequest
 from floeline.tasks.batch.selection import Selection
 from floeline.tasks.batch.table import Row, as_csv
 from floeline.tasks.geo.grid import Grid
+from floeline.tasks.pipeline.recipe import settings_key
 from floeline.tasks.pipeline.request import Request
-from floeline.tasks.products.ledger import Record, settings_key
+from floeline.tasks.products import ledger
 from floeline.tasks.readers.scenes import peek
+from tests.support.published import record_with
 from tests.support.rasters import OPEN_OCEAN, speckled, write_tiff
 
 FRAM_STRAIT = Grid((100, 100), "EPSG:3413", OPEN_OCEAN)
@@ -78,13 +80,13 @@ def test_a_file_of_polygons_selects_scenes_and_one_that_is_done_is_opened_once_f
     batch = BatchRequest(str(tmp_path / "in"), None, Request(out, load_settings()), selection)
     (work,) = plan(batch).work
     assert work.scene.url == str(inside)
-    done = {"settings": settings_key(load_settings()), "charts_seen": work.charts_seen, "time": work.row.time}
-    Record("a", work.scene.url, status="ok", stamps={work.scene.url: work.scene.stamp}, **done).save(out)
-    (revised,) = plan(batch).revised
-    revised.save(out)
+    stamps, settings = {work.scene.url: work.scene.stamp}, settings_key(load_settings())
+    ledger.save(out, record_with("a", work.row.time, scene=work.scene.url, stamps=stamps, settings=settings))
+    (done,) = plan(batch).done
+    done.tell(out)
     opened = []
-    monkeypatch.setattr("floeline.tasks.batch.plan.peek", lambda url: opened.append(url) or peek(url))
-    assert [row.name for row in plan(batch).rows] == ["a"]
+    monkeypatch.setattr("floeline.tasks.batch.look.peek", lambda url: opened.append(url) or peek(url))
+    assert [done.row.name for done in plan(batch).done] == ["a"]
     assert opened == [str(tmp_path / "in/in_its_box_20240301.tif")]
 
 

@@ -8,13 +8,12 @@ import shapely
 
 from floeline.tasks.geo.grid import Grid
 from floeline.tasks.geo.region import Region
-from floeline.tasks.products.ledger import Record
 from floeline.tasks.report.index import write_index
 from floeline.tasks.report.region_map import DayView, RegionView
 from floeline.tasks.series.cells import AREAS
 from floeline.tasks.series.update import update_products
 from tests.support.browser import LAPTOP, PHONE, chromium, opened
-from tests.support.published import at, publish, series
+from tests.support.published import at, publish, record_with, series
 
 pytestmark = pytest.mark.slow
 ODD = "<b>odd #1 & 50%"
@@ -58,9 +57,7 @@ def test_the_slider_shows_a_day_and_a_footprint_leads_to_its_report(browser, out
 
 def test_a_year_of_scenes_shows_only_what_is_asked_for(browser, out):
     dates = [str(date(2024, 3, 3) - timedelta(back)) for back in range(365)][::-1]
-    records = [
-        Record(f"s{n}", "", status="ok", time=f"{dates[n % 365]}T08:00", ice_fraction=0.5) for n in range(10_000)
-    ]
+    records = [record_with(f"s{n}", f"{dates[n % 365]}T08:00", ice_fraction=0.5) for n in range(10_000)]
     outline = shapely.box(760e3, -820e3, 780e3, -800e3)
     days = [
         DayView(day, dict.fromkeys(AREAS, 400), [0, 0, 20, 20], {record.name: outline for record in records[n::365]})

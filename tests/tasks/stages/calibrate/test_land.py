@@ -8,9 +8,9 @@ from rasterio.warp import transform
 
 from floeline.config import SettingsError, load_settings
 from floeline.tasks.errors import InputError
+from floeline.tasks.pipeline.recipe import settings_key
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.pipeline.running import run_stages
-from floeline.tasks.products.ledger import settings_key
 from tests.support.rasters import OPEN_OCEAN, job_for, speckled, write_tiff
 from tests.support.swath import calibrate
 

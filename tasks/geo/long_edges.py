@@ -35,10 +35,13 @@ def settled(polygon: shapely.Polygon) -> tuple[shapely.Polygon, str | None]:
 
 def _goes_the_long_way(ring: Doubles, long: Indices, anticlockwise: bool) -> bool:
     east, north = np.diff(ring, axis=0).T
+    short_deg = 360 - np.abs(east[long]).max()
     if np.sign(east[long]).sum():
         # The short way would circle the pole, which a ring with two sides along meridians does not.
         before, after = long[0] - 1, (long[0] + 1) % len(east)
-        return bool(east[before] == east[after] == 0 and north[before] * north[after] < 0)
+        between_meridians = east[before] == east[after] == 0 and north[before] * north[after] < 0
+        return bool(between_meridians or short_deg >= _SHORT_DEG[False])
     width = np.ptp(np.unwrap(ring[:, 0], period=360))
     sliver = width <= _SLIVER_DEG and np.ptp(ring[:, 1]) >= _SLIVER_HEIGHT_DEG
-    return bool(sliver or 360 - np.abs(east[long]).max() >= _SHORT_DEG[anticlockwise])
+    from_the_maps_edge = anticlockwise and (np.abs(ring[:, 0]) == 180).any()
+    return bool(sliver or from_the_maps_edge or short_deg >= _SHORT_DEG[anticlockwise])

@@ -1,7 +1,6 @@
 """The region of a batch: a box or polygons, which select the scenes and fix the grid of the daily product."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ from floeline.config import SettingsError
 from floeline.tasks.errors import InputError
 from floeline.tasks.geo.grid import LONLAT, NORTH, SOUTH, Grid, transformer
 from floeline.tasks.geo.ground import bounding_box, enclosed, footprint
+from floeline.tasks.io.typed import plain
 
 _STEP_DEG = 0.25
 """A parallel drawn in such steps strays from its course by under 30 m."""
@@ -97,8 +97,7 @@ def box_from(given: Sequence[float] | str) -> tuple[float, float, float, float]:
 def _typed_sides(text: str) -> list[float]:
     """The numbers of a box as it is typed or pasted: in brackets, with any dash, or as in 20 W. Raises ValueError."""
     text = re.sub(r"\s*[\N{DEGREE SIGN}\N{MASCULINE ORDINAL INDICATOR}]", "", text.lower())
-    text = re.sub(r"[\N{MINUS SIGN}\N{HYPHEN}-\N{EM DASH}]", "-", unicodedata.normalize("NFKC", text))
-    text = re.sub(r"\s+(?=[wens])", "", text).strip(" \t\r\n[]()\"'")
+    text = re.sub(r"^b?box\s*[=:]?|\s+(?=[wens])|(?<=-)\s+", "", plain(text)).strip(" \t\r\n[](),;")
     # Between semicolons, a comma is a decimal mark.
     parts = re.split(r"[;\s]+", text.replace(",", ".")) if ";" in text else re.split(r"[,\s]+", text)
     sides = []

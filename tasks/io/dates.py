@@ -1,10 +1,11 @@
 """Dates and times, as file names and metadata spell them."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, date, datetime
+
+from floeline.tasks.io.typed import plain
 
 _YEARS = range(1960, 2100)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -32,9 +33,15 @@ _SPELLINGS = [
         ],
         # Six digits are a date only after a word that a service is known to put before one.
         [r"(?<![a-z])(?:full|forecast|arctic|antarc(?:tic)?)_?(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"],
-        [r"(?<=nic_autoc)(?P<year>\d{4})(?P<day_of_year>\d{3})"],
+        [r"(?:nic_autoc|(?<![a-z])(?:ims|masie_\w+_))(?P<year>\d{4})(?P<day_of_year>\d{3})"],
     )
 ]
+
+
+_LOOSE_ISO = re.compile(
+    r"(?P<year>\d{4})[-/](?:(?P<month>\d\d?)[-/](?P<day>\d\d?)|(?P<day_of_year>\d{3}))"
+    r"(?:[T ]+(?P<hour>\d\d?)(?P<rest>:[\d:.]+) ?(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d(:?\d\d)?)?)?"
+)
 
 
 def time_in_name(name: str) -> datetime | None:
@@ -49,21 +56,29 @@ def time_in_name(name: str) -> datetime | None:
 
 
 def time_in_text(text: object) -> datetime | None:
-    """A time from metadata, as UTC: ISO 8601, or any spelling that a name may have."""
+    """A time from metadata, as UTC: ISO 8601, also with slashes or no leading zeros, or as a name may spell it."""
     try:
-        time = datetime.fromisoformat(str(text).strip())
+        time = datetime.fromisoformat(_as_iso(str(text).strip()))
         return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         return time_in_name(str(text))
 
 
+def _as_iso(text: str) -> str:
+    if not (match := _LOOSE_ISO.fullmatch(text)):
+        return text
+    parts = {name: part for name, part in match.groupdict().items() if part}
+    clock = f"{parts.get('hour', '0'):0>2}{parts.get('rest', '')}{parts.get('zone', '')}"
+    return f"{_day(int(parts['year']), parts).date()}T{clock}"
+
+
 def typed_day(text: str) -> date:
     """A whole day as people type one, with the year first or the month by name. Raises ValueError for anything else."""
-    text = re.sub(r"[\N{MINUS SIGN}\N{HYPHEN}-\N{EM DASH}]", "-", unicodedata.normalize("NFKC", text)).strip()
-    text = re.sub(r"[T ](00:00(:00)?|23:59(:59)?)(\.\d+)? ?(Z|UTC|\+00:?00)?$", "", text, flags=re.IGNORECASE)
+    text = re.sub(r"(?i)[T ](00:?00(:?00)?|23:?59(:?59)?)(\.\d+)? ?(Z|UTC|\+00:?00)?$", "", plain(text))
+    text = re.sub(r"(?i)(?<=\d)(st|nd|rd|th)\b|(?<=sep)t\b", "", text)
     for layout in ("%Y %m %d", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"):
         with suppress(ValueError):
-            return datetime.strptime(re.sub(r"[-/., ]+", " ", text), layout).replace(tzinfo=UTC).date()
+            return datetime.strptime(re.sub(r"[-/.,_ ]+", " ", text), layout).replace(tzinfo=UTC).date()
     return date.fromisoformat(text)
 
 

@@ -92,6 +92,7 @@ def test_a_box_and_a_file_together_are_refused():
         ((-150, 60, 150, 80), "as drawn"),
         ((-179.9, 66, 179.9, 89.9), "as drawn"),
         ((0, -80, 359.5, -60), "as drawn"),
+        ((-180, 66, 170, 90), "as drawn"),
         ((-30, 66, 200, 82), None),
         ((170, 60, -170, 75), "the short way"),
         ((179.5, 70, -179.5, 72), "the short way"),
@@ -113,6 +114,8 @@ def test_whole_turns_are_taken_off():
 def test_one_long_edge_closes_a_band_or_a_ring_round_the_pole(tmp_path):
     band = shapely.Polygon([(-170, 60), (170, 60), (170, 80), (0, 80), (-170, 80)])
     assert region_from(None, written(tmp_path / "a.geojson", band)) == Region.from_box("-170,60,170,80")
+    triangle = shapely.Polygon([(5, 66), (195, 66), (100, 85)])
+    assert region_from(None, written(tmp_path / "c.geojson", triangle)).bbox == [5, 66, -165, 85]
     ring = shapely.Polygon([(-170, 70), (-60, 60), (60, 60), (170, 70)])
     assert region_from(None, written(tmp_path / "b.geojson", ring)).bbox == [-180, 60, 180, 90]
 
@@ -123,6 +126,7 @@ def test_one_long_edge_closes_a_band_or_a_ring_round_the_pole(tmp_path):
         "\N{MINUS SIGN}20.5,74,15,82",
         "[\N{EN DASH}20.5, 74, 15, 82]",
         "-20,5; 74; 15; 82",
+        "\N{LEFT DOUBLE QUOTATION MARK}bbox=-20.5,74,15,82\N{ZERO WIDTH SPACE}\N{RIGHT DOUBLE QUOTATION MARK}",
         "20.5\N{DEGREE SIGN}W, 74 N, 15E, 82\N{DEGREE SIGN} N",
         "-20.5\N{NO-BREAK SPACE}74 15 8.2e1",
     ],

@@ -14,6 +14,7 @@ from floeline.tasks.readers.charts.decode import decode_layer
 from floeline.tasks.readers.charts.dialects import DIALECTS
 from floeline.tasks.readers.charts.model import Chart, Layer
 from floeline.tasks.readers.charts.registry import FORMATS, format_of
+from floeline.tasks.readers.signatures import what_it_is
 
 _ENDINGS = tuple(ending for known in FORMATS for ending in known.endings)
 _DATE_FIELDS = ("DATE", "CHART_DATE", "VALID_DATE", "VALID_TIME", "DATE_CARTE", "ICE_DATE", "DATETIME", "TIME")
@@ -77,7 +78,9 @@ def _search(path: Path, names: list[str], archives: int) -> Iterator[_Found]:
 def _instead(path: Path) -> str:
     """What a file that is no chart is, with advice where there is any."""
     with path.open("rb") as file:
-        head = file.read(8)
+        head = file.read(512)
+    if what := what_it_is(head, {}):
+        return what
     advice = next((text for starts, text in _ADVICE.items() if head.startswith(starts)), "")
     return f"no {_titles()} file{advice}"
 

@@ -48,6 +48,8 @@ class ConcentrationGrid:
     day_from_name: bool = False
     warnings: tuple[str, ...] = ()
     """What in the file speaks against this reading."""
+    signs: int = 0
+    """How many of the file's name, its unit or codes, and its variable's name say that it holds concentration."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,17 +13,21 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.io.dates import time_in_text
 from floeline.tasks.readers.concentration.model import Cell, StoredGrid, check_size
 from floeline.tasks.readers.concentration.quantities import other_quantity
+from floeline.tasks.readers.concentration.steps import days_of, months_of
 from floeline.tasks.readers.scenes import cf_grid
-from floeline.tasks.readers.scenes.datasets import open_groups, small
+from floeline.tasks.readers.scenes.datasets import open_groups
 from floeline.tasks.readers.scenes.groups import with_inherited
 from floeline.tasks.readers.scenes.product import Source
-from floeline.tasks.readers.scenes.tags import decoded, lower_keys, time_in_tags
+from floeline.tasks.readers.scenes.tags import lower_keys, time_in_tags
 
 _KNOWN = ("cdr_seaice_conc", "cdr_seaice_conc_monthly", "ice_conc", "mean_concentration")
-_NAMED = re.compile(r"ice_?con|concentration|ice_?(area_?)?fraction|^(sic|siconc|aice|icec|ci)$")
+_NAMED = re.compile(r"ice_?con|concentration|ice_?(area_?)?fraction|ice_?cover|^(sic|siconc|aice|icec|ci|(fr)?seaice)$")
+_DESCRIBED = re.compile("ice (concentration|(area )?fraction)")
+_QUALIFIED = re.compile(r"(?<![a-z])(min|max)(imum)?(?![a-z])|clim|previous|count|nobs")
+"""Of two variables that are otherwise as likely, one that is named so is not the day's."""
 _NOT_THE_VALUE = re.compile(r"^raw_|flag|qa_|std|uncert|error|melt|mask")
 _ONE_PASS = re.compile(r"(?<![a-z])(asc|de?sc)(ending)?(?![a-z])")
-_UNNAMED = ("z", "band1", "band_data", "__xarray_dataarray_variable__")
+UNNAMED = ("z", "band1", "band_data", "__xarray_dataarray_variable__")
 """What GMT, GDAL and xarray call a file's only image. Bremen's is `z`."""
 _MEANINGS = {
     Cell.COAST: r"(near_)?coast(al|line)?(_mask|_grid_points)?|.*land_?spill_?over.*",
@@ -32,8 +36,7 @@ _MEANINGS = {
     Cell.POLE_HOLE: r"pol(e|ar)_?hole.*",
     Cell.LAND: r"(over_)?land(_?mask)?",
 }
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400}
-_TIME_UNITS = re.compile(r"\s*(second|minute|hour|day)s? since (\d+)-(\d+)-(\d+)(?:[ t](\d+):(\d+))?")
+_FINEST_CELL_M = 60
 _DATE_ATTRIBUTES = ("time_coverage_start", "start_date", "valid_date", "date")
 
 
@@ -45,11 +48,11 @@ def read_netcdf(source: Source, day: datetime.date | None, wanted: str | None, s
         dims = cf_grid.image_dimensions(dataset, image.dims[-2:])
         check_size(source.name, *(image.sizes[dim] for dim in dims))
         warnings: list[str] = []
-        grid = cf_grid.grid(dataset, image, dims, warnings)
+        grid = cf_grid.grid(dataset, image, dims, warnings, _FINEST_CELL_M)
         if grid.located and (grid.middle[1] < 0) == south:
             break
     series = [dim for dim in image.dims[:-2] if image.sizes[dim] != 1]
-    months, days = _months(dataset, image), _days(dataset, image)
+    months, days = months_of(dataset, image), days_of(dataset, image)
     steps = image.sizes[series[0]] if series else 1
     if len(series) > 1 or (series and steps not in (len(months), len(days))) or not steps:
         raise InputError(f"{source.name} holds several grids of {name}, with no dates or months to choose one by")
@@ -71,12 +74,13 @@ def read_netcdf(source: Source, day: datetime.date | None, wanted: str | None, s
             cells = np.maximum(cells, _flagged(layer(other), other.attrs))
     stated = [time_in_text(dataset.attrs[key]) for key in _DATE_ATTRIBUTES if key in dataset.attrs]
     stated.append(time_in_tags(lower_keys(dataset.attrs)))
+    tags = lower_keys(image.attrs)
     return StoredGrid(
         grid,
         values,
         absent=_is_fill(values, image.attrs) | (flagged != Cell.SEA),
         cells=cells,
-        packing=(_number(image.attrs.get("scale_factor", 1)), _number(image.attrs.get("add_offset", 0))),
+        packing=(_number(tags.get("scale_factor", 1)), _number(tags.get("add_offset", 0))),
         units=_text(image, "units"),
         day=days[index] if len(days) == steps else next((time.date() for time in stated if time), None),
         month=months[index] if len(months) == steps and not days else None,
@@ -101,8 +105,8 @@ def _likeliest(file_name: str, groups: Mapping[str, Any], wanted: str | None) ->
         if _NOT_THE_VALUE.search(name) or _other_quantity(variable, file_name):
             return 0
         signs = (
-            len(images) == 1 and name in _UNNAMED,
-            "ice concentration" in _text(variable, "long_name"),
+            len(images) == 1 and name in UNNAMED,
+            bool(_DESCRIBED.search(_text(variable, "long_name"))),
             bool(_NAMED.search(name)),
             _text(variable, "standard_name") == "sea_ice_area_fraction",
             name in _KNOWN,
@@ -116,16 +120,19 @@ def _likeliest(file_name: str, groups: Mapping[str, Any], wanted: str | None) ->
             held += f", and {sign}"
         raise InputError(f"{file_name} has no variable {wanted or 'of ice concentration'}: it holds {held}")
     found = [image for image in images if rank(image) == best]
-    found = [image for image in found if not _ONE_PASS.search(image[1].lower())] or found
+    for lesser in (_ONE_PASS, _QUALIFIED):
+        found = [image for image in found if not lesser.search(image[1].lower())] or found
     first_on_grid = {(path, groups[path][name].dims[-2:]): (path, name) for path, name in reversed(found)}
     return [image for image in found if image in first_on_grid.values()]
 
 
 def _other_quantity(variable: Any, file_name: str) -> str | None:
-    """What shows that a variable is no concentration. If its name says nothing, its long name and its file's count."""
-    units = str(decoded(variable.attrs.get("units", "")))
-    unnamed = [_text(variable, "long_name"), file_name] if variable.name.lower() in _UNNAMED else []
-    return other_quantity(units, variable.name, _text(variable, "standard_name"), *unnamed)
+    """What shows that a variable is no concentration. If its name is vague, its long name and its file's count."""
+    units = str(lower_keys(variable.attrs).get("units", ""))
+    name = variable.name.lower()
+    others = [] if re.search("ice|sic", name) else [_text(variable, "long_name")]
+    others += [file_name] if name in UNNAMED else []
+    return other_quantity(units, variable.name, _text(variable, "standard_name"), *others)
 
 
 def _step(file_name: str, day: datetime.date | None, months: list[int], days: list[datetime.date]) -> int:
@@ -134,30 +141,6 @@ def _step(file_name: str, day: datetime.date | None, months: list[int], days: li
     if days:
         return int(np.argmin([abs(each - day).days for each in days]))
     return int(np.argmin([abs((month - day.month + 6) % 12 - 6) for month in months]))
-
-
-def _months(dataset: Any, image: Any) -> list[int]:
-    if "month" not in dataset.variables or not set(dataset["month"].dims) <= set(image.dims):
-        return []
-    months = np.ravel(small(dataset["month"]))
-    return months.astype(int).tolist() if np.isin(months, range(1, 13)).all() else []
-
-
-def _days(dataset: Any, image: Any) -> list[datetime.date]:
-    """The days of the time axis. NSIDC counts from 1601, which is beyond NumPy's usual range."""
-    for name, axis in dataset.variables.items():
-        units = _TIME_UNITS.match(_text(axis, "units"))
-        is_time = str(name).lower() in ("time", "t", "valid_time") or _text(axis, "standard_name") == "time"
-        ordinary = _text(axis, "calendar") in ("", "standard", "gregorian", "proleptic_gregorian")
-        if units and is_time and ordinary and axis.ndim <= 1 and set(axis.dims) <= set(image.dims[:-2]):
-            try:
-                year, month, day, hour, minute = (int(part or 0) for part in units.groups()[1:])
-                start = datetime.datetime(year, month, day, hour, minute, tzinfo=datetime.UTC)
-                offsets = np.ravel(small(dataset[name])) * _SECONDS[units[1]]
-                return [(start + datetime.timedelta(seconds=round(offset))).date() for offset in offsets]
-            except (ValueError, OverflowError):
-                continue
-    return []
 
 
 def _flagged(values: NDArray[Any], attrs: Mapping[str, Any]) -> Codes:
@@ -201,4 +184,4 @@ def _number(attribute: Any) -> float:
 
 
 def _text(variable: Any, key: str) -> str:
-    return str(decoded(variable.attrs.get(key, ""))).lower()
+    return str(lower_keys(variable.attrs).get(key, "")).lower()

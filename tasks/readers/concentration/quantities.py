@@ -3,15 +3,21 @@
 import re
 
 from floeline.tasks.errors import InputError
-from floeline.tasks.readers.scenes.polarisations import words
+from floeline.tasks.readers.scenes.polarisations import terms
 
 _CONCENTRATION = re.compile(r"\w*conc\w*|\w*icecon|sic")
-_QUANTITIES = re.compile(
-    r"\w*thick(ness)?|sit|freeboard|draft|volume|snow|age|drift|speed|velocity|sst|ist|temperature|albedo"
-    r"|salinity|chlorophyll|cloud|(melt)?ponds?|mpf"
+_NEVER_IN_PERCENT = re.compile(
+    r"\w*(thick(ness)?|thic|thk)|sit|freeboard|draft|volume|snow|age|drift|speed|velocity|sst|ist|temperature"
+    r"|salinity|chlorophyll|tb(\d\d?[hv]?)?|bathymetry|depth|type|stage|sod|flz"
 )
+_OTHER_SHARES = re.compile(r"albedo|cloud|(melt)?ponds?|mpf|humidity")
+_OF_SOMETHING_ELSE = re.compile(
+    r"\b(water|leads?|land|snow|chlorophyll|chl|icebergs?|(young|new|thin|old|fast|year)( sea)? ice)"
+    r"(?= (area )?(frac|cover|conc|mask))"
+)
+"""Such words count only before a word for a share, since places have them in their names."""
 _DERIVED = re.compile(
-    r"err(ors?)?|unc|uncertaint(y|ies)|std|stdd?ev|deviation|variance|anom(aly)?|trend|flags?|confidence"
+    r"err(ors?)?|unc|uncertaint(y|ies)|std|stdd?ev|sd|rmse?|deviation|variance|anom(aly)?|trend|flags?|confidence"
     r"|myi|fyi|multiyear"
 )
 """Words for what is measured of a concentration, or is only a part of it."""
@@ -26,12 +32,21 @@ def other_quantity(units: str, *names: str) -> str | None:
     """What shows that a grid is no concentration, as the end of a sentence. None if nothing does."""
     if _UNITS.match(units.strip().lower()):
         return f"its unit is {units.strip()}"
+    in_percent = units.strip().lower().startswith(("%", "percent", "tenth"))
+    quantities = [_OTHER_SHARES] if in_percent else [_OTHER_SHARES, _NEVER_IN_PERCENT]
     for name in names:
-        said = words(name)
-        others = [] if any(map(_CONCENTRATION.fullmatch, said)) else list(filter(_QUANTITIES.fullmatch, said))
+        said = terms(name)
+        if share := _OF_SOMETHING_ELSE.search(" ".join(said)):
+            return f"it is named for {share[1]}"
+        others = [word for word in said if any(quantity.fullmatch(word) for quantity in quantities)]
+        others = [] if names_concentration(name) else others
         if found := [*filter(_DERIVED.fullmatch, said), *others]:
             return f"it is named for {found[0]}"
     return None
+
+
+def names_concentration(name: str) -> bool:
+    return any(map(_CONCENTRATION.fullmatch, terms(name)))
 
 
 def refuse_other_quantity(file_name: str, units: str, *names: str) -> None:

@@ -2,7 +2,6 @@
 
 import datetime
 import os
-import re
 from contextlib import ExitStack
 
 import numpy as np
@@ -13,26 +12,25 @@ from floeline.tasks.geo.grid import LONLAT, Grid
 from floeline.tasks.io import sources
 from floeline.tasks.io.dates import time_in_name
 from floeline.tasks.readers.concentration.model import Cell, ConcentrationGrid, StoredGrid, check_size
-from floeline.tasks.readers.concentration.netcdf import read_netcdf
-from floeline.tasks.readers.concentration.quantities import refuse_other_quantity
+from floeline.tasks.readers.concentration.netcdf import UNNAMED, read_netcdf
+from floeline.tasks.readers.concentration.quantities import names_concentration, refuse_other_quantity
 from floeline.tasks.readers.concentration.scales import scale_of
 from floeline.tasks.readers.scenes.datasets import is_dataset
 from floeline.tasks.readers.scenes.formats.raster import grid_of
 from floeline.tasks.readers.scenes.images import Image, driver_of
 from floeline.tasks.readers.scenes.product import Source
-from floeline.tasks.readers.scenes.refusals import ARCHIVE, VECTOR_DATA, faults_of
+from floeline.tasks.readers.scenes.refusals import faults_of
+from floeline.tasks.readers.scenes.tags import lower_keys
+from floeline.tasks.readers.signatures import ARCHIVE, VECTOR_DATA, what_it_is
 
 _POLE_HOLE_FROM_DEG = 84.0
 """SMMR's hole, the widest, began at 84.5 N. No land lies north of this."""
 _LEAST_ON_SCALE = 0.5
 """The share of a grid's numbers, other than its fill and codes, that must be concentrations."""
-_WEB_PAGE = rb"(?i)\W*<(!doctype html|html|head|body|\?xml.*<(html|error))"
+_NAME_TAGS = ("standard_name", "long_name", "netcdf_varname")
 _SIGNATURES = {
-    _WEB_PAGE: "a web page, not data: the download may have failed",
     ARCHIVE + rb"|PK\x03\x04": "compressed, or an archive: unpack it first",
     VECTOR_DATA: "vector data, not a grid: give a chart with --chart",
-    rb".{0,80}GRIB...[\x01\x02]|GRIB": "GRIB, which has no reader: convert it to NetCDF",
-    rb"\x0e\x03\x13\x01": "HDF4, which has no reader: use the provider's NetCDF or GeoTIFF",
 }
 
 
@@ -77,14 +75,14 @@ def concentration_in(
     percent[(cells == Cell.LAND) | (cells == Cell.MISSING)] = np.nan
     named = None if stored.month or stored.day else time_in_name(source.name)
     day = None if stored.month else named.date() if named else stored.day
+    signs = names_concentration(source.name) + scale.stated + (stored.variable.lower() not in ("", *UNNAMED))
     return ConcentrationGrid(
-        source.name, stored.grid, percent, cells, day, stored.month, stored.variable, bool(named), warnings
+        source.name, stored.grid, percent, cells, day, stored.month, stored.variable, bool(named), warnings, signs
     )
 
 
 def not_a_grid(source: Source, formats: str) -> InputError:
-    known = (what for pattern, what in _SIGNATURES.items() if re.match(pattern, source.head, re.DOTALL))
-    return InputError(f"{source.name} is {next(known, f'no {formats}')}")
+    return InputError(f"{source.name} is {what_it_is(source.head, _SIGNATURES) or f'no {formats}'}")
 
 
 def _read_image(source: Source) -> StoredGrid:
@@ -95,9 +93,10 @@ def _read_image(source: Source) -> StoredGrid:
             raise InputError(f"{source.name} has {file.count} bands, where a concentration grid has one")
         values = file.read(1, masked=True)
         absent = np.ma.getmaskarray(values) | ~np.isfinite(values.data)
-        units = file.units[0] or file.tags(1).get("units", "")
-        names = file.descriptions[0] or "", file.tags(1).get("standard_name", ""), source.name
-        refuse_other_quantity(source.name, units, *names)
+        tags = lower_keys(file.tags() | file.tags(1))
+        units = file.units[0] or tags.get("units") or tags.get("unit", "")
+        names = [file.descriptions[0] or "", *(tags.get(key, "") for key in _NAME_TAGS)]
+        refuse_other_quantity(source.name, units, *names, source.name)
         grid, packing = grid_of(image, file, []), (file.scales[0], file.offsets[0])
     return StoredGrid(grid, values.data, absent, np.zeros(image.shape, np.uint8), packing, units)
 

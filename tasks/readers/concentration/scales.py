@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Floats, Mask
 from floeline.tasks.errors import InputError
+from floeline.tasks.readers.charts.codes import CONCENTRATIONS
 from floeline.tasks.readers.concentration.model import Cell
 
 _NSIDC_CODES = {251: Cell.POLE_HOLE, 252: Cell.LAKE, 253: Cell.COAST, 254: Cell.LAND, 255: Cell.MISSING}
 _AMSR_CODES = {110: Cell.MISSING, 120: Cell.LAND}
-_TOPS = {"%": 100, "percent": 100, "percentage": 100, "tenths": 10}
+_TOPS = {"%": 100, "percent": 100, "percentage": 100, "tenths": 10, "tenth": 10, "1/10": 10}
+_PER_MILLE = ("permille", "per mille", "\N{PER MILLE SIGN}", "1e-3", "0.001")
 _INDEX_NAME = re.compile(r"[NS]_\d{6,8}_concentration_v\d", re.IGNORECASE)
+_USUAL_FILLS = (999, 9999, 32767, 65535)
 _MOST_CODES = 6
 """More different values than this above a scale's top are data on a longer scale."""
 _OVERSHOOT = 1.05
@@ -59,6 +62,8 @@ class Scale:
             return (f"{name} has the unit {self.against}, but its values run from 0 to {self.top:g}, and are read so",)
         percent = np.nan_to_num(self.percent(values))
         highest, whole = percent.max(initial=0), not (percent % 1).any()
+        if doubt := self._doubt(values, highest):
+            return (f"{name} {doubt}",)
         if self.top != 100 or highest < _ICE_EDGE:
             return ()
         if not self.stated and whole and highest <= 10:
@@ -72,6 +77,21 @@ class Scale:
                 " it may hold fractions, tenths, classes or another quantity",
             )
         return ()
+
+    def _doubt(self, values: NDArray[Any], highest_percent: float) -> str | None:
+        """What suggests that the values are on another scale, or are codes."""
+        numbers = values[self.cells(values) == Cell.SEA]
+        off = numbers[(numbers > self.top * _OVERSHOOT) & ~np.isin(numbers, _USUAL_FILLS)]
+        if len(off) and not highest_percent:
+            return f"shows no ice, and its value {off[0]:g} is taken for no data: check its unit and its scale factor"
+        if self.top > 100 and not self.stated and len(numbers) == len(values):
+            return f"has values up to {numbers.max():g}, and no unit that fits them: {self.top:g} is taken for 100%"
+        if self.top == 1 and _PACK_ICE <= highest_percent <= _OVERSHOOT:
+            return "stops at 1%, so it shows open water: check that its scale factor was not applied twice"
+        present = {f"{value:02g}" for value in numbers[numbers >= 0]}
+        if self.top == 100 and not self.stated and present <= {*CONCENTRATIONS} and present & {"91", "92"}:
+            return "is read as percent, but holds only numbers that are SIGRID-3 codes, in which 92 is 100% and 98 is 0"
+        return None
 
 
 def _near(values: NDArray[Any], codes: Iterable[float]) -> Mask:
@@ -96,9 +116,11 @@ def scale_of(values: NDArray[Any], whole: bool, units: str, name: str) -> Scale:
     plain, highest = values[~_near(values, percent.codes)], values[~_near(values, fraction.codes)].max(initial=0)
     if units in _TOPS and not whole and _PACK_ICE <= highest <= _OVERSHOOT:
         return replace(fraction, stated=True, against=units)
-    if units == "tenths":
+    if _TOPS.get(units) == 10:
         beyond = ((plain >= 20) & (plain <= 100) & (plain != 99)).any()
         return replace(percent, stated=True, against=units) if beyond else Scale(10, {}, stated=True)
+    if units in _PER_MILLE and highest > _OVERSHOOT:
+        return Scale(1000, coded(10), stated=True)
     if percent.stated and ((plain > 100 * _OVERSHOOT).sum() <= _MOST_CODES and not _near(values, coded(10)).any()):
         return percent
     # NSIDC's Sea Ice Index has tenths of a percent.

@@ -7,7 +7,7 @@ import numpy as np
 
 from floeline.algorithms._arrays import Doubles
 from floeline.tasks.geo.grid import Grid
-from floeline.tasks.readers.scenes import cf_grid
+from floeline.tasks.readers.scenes import cf_grid, control_points
 from floeline.tasks.readers.scenes.datasets import layer_of, small
 from floeline.tasks.readers.scenes.groups import with_inherited
 from floeline.tasks.readers.scenes.model import LookupTable
@@ -26,7 +26,7 @@ def add_angles(source: Source, groups: Mapping[str, Any], dims: Sequence[str], p
     for path, group in groups.items():
         found = []
         for name, variable in group.variables.items():
-            roles = role_of(str(name)), role_of(str(variable.attrs.get("standard_name", "")))
+            roles = map(role_of, map(str, (name, *map(variable.attrs.get, ("standard_name", "long_name")))))
             if INCIDENCE in roles and variable.size > 1 and variable.dtype.kind in "iuf":
                 layer = _layer(source, with_inherited(groups, path, name), name, dims, product.grid)
                 found += [layer] if layer else []
@@ -62,9 +62,14 @@ def _layer(source: Source, dataset: Any, name: str, dims: Sequence[str], grid: G
     if set(angle.dims) == set(dims):
         angle = angle.transpose(*dims)
     if angle.shape == grid.shape:
-        return layer_of(source, angle, f"{name} incidence")
+        return layer_of(source, angle, _title(name))
     if angle.size > MOST_CELLS:
         return None
+    if points := control_points.listed(dataset, angle, grid.shape):
+        lines, pixels, values = points
+        vectors = [(line, pixels[lines == line], values[lines == line]) for line in np.unique(lines)]
+        if len(vectors) <= len(lines) / 2:  # Scattered points make no lines to interpolate along.
+            return _of_table(name, LookupTable.from_vectors(vectors, width))
     if angle.ndim == 1:
         values = small(angle)
         if not len(known := np.flatnonzero((values > 0) & (values < 90))):
@@ -88,4 +93,9 @@ def _sea_level(dataset: Any, dim: str) -> int:
 
 
 def _of_table(name: str, table: LookupTable) -> Layer:
-    return Layer(f"{name} incidence", np.dtype(np.float32), lambda top, bottom: table.at(np.arange(top, bottom)))
+    return Layer(_title(name), np.dtype(np.float32), lambda top, bottom: table.at(np.arange(top, bottom)))
+
+
+def _title(name: str) -> str:
+    """A name that says that the layer is the angle, which only a variable's tags may have said."""
+    return name if role_of(name) == INCIDENCE else f"{name} incidence"

@@ -170,7 +170,9 @@ def _clipped_at(name: str, sample: LayerSample, reading: Reading, zero_is_fill: 
 
 def _incidence(sample: LayerSample, product: Product) -> LookupTable | None:
     layer, (height, width) = sample.layer, product.grid.shape
-    to_degrees = 180 / np.pi if 0 < sample.median < np.pi / 2 else 0.01 if sample.median > 900 else 1
+    # Whole numbers often hold tenths, hundredths or thousandths of a degree.
+    to_degrees = next((factor for factor in (1, 0.1, 0.01, 0.001) if sample.median * factor < 90), 1)
+    to_degrees = 180 / np.pi if 0 < sample.median < np.pi / 2 else to_degrees
     lines = node_indices(height, _INCIDENCE_LINES)
     vectors = []
     # Of a large scene, only the blocks that hold these lines are read.

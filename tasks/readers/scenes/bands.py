@@ -12,7 +12,7 @@ from floeline.tasks.readers.scenes.polarisations import ALL, COMPACT, CROSS, INC
 from floeline.tasks.readers.scenes.product import Layer, Product
 from floeline.tasks.readers.scenes.refusals import complex_data
 from floeline.tasks.readers.scenes.sample import LayerSample, Sampler
-from floeline.tasks.readers.scenes.tables import refuse_table, without_tables
+from floeline.tasks.readers.scenes.tables import check_image, is_smooth, without_tables
 from floeline.tasks.readers.scenes.units import looks_like_db
 
 _OPTICAL = re.compile(r"red|green|blue|nir|swir\d*|ndvi|reflectance|radiance|b0\d|b8a|sr")
@@ -52,7 +52,7 @@ def select(product: Product, wanted: Sequence[str] | None, file_name: str, sampl
     chosen = polarisations.choose(available, wanted)
     report_choice(product, available, chosen, wanted)
     for role in [] if picked else chosen:
-        refuse_table(sample(roles[role]), file_name)
+        check_image(sample(roles[role]), file_name, product.warnings)
     return {role: roles[role] for role in (*chosen, INCIDENCE) if role in roles}
 
 
@@ -91,7 +91,8 @@ def _named(layers: list[Layer]) -> dict[str, Layer]:
 
     def rank(layer: Layer) -> tuple[bool, ...]:
         name = layer.name.lower()
-        return "sigma" not in name, "gamma" not in name, "beta" not in name, "local" in name, "db" in words(name)
+        local, bare = bool(re.search("local|lia|linci", name)), not re.search("inc|theta", name)
+        return "sigma" not in name, "gamma" not in name, "beta" not in name, local, bare, "db" in words(name)
 
     roles: dict[str, Layer] = {}
     for layer in sorted(layers, key=rank):
@@ -141,11 +142,24 @@ def _unnamed(
     elif len(layers) > 1:
         roles = _unnamed_incidence(product, layers, sample)
         layers = [layer for layer in layers if layer not in roles.values()]
+        layers = layers if naming else _without_smooth(product, layers, sample)
     if naming and len(naming) == len(layers):
         return roles | {name: layer for name, layer in zip(naming, layers, strict=True) if name != "SKIP"}
     if naming and len(naming) > len(layers):
         raise InputError(f"ingest.bands names {len(naming)} bands, but {file_name} has {len(layers)}")
     return roles | _assume(product, layers, naming, file_name, sample)
+
+
+def _without_smooth(product: Product, layers: list[Layer], sample: Sampler) -> list[Layer]:
+    """Unnamed layers, less those that have no speckle where another has, as masks, heights and noise floors."""
+    images = [layer for layer in layers if not is_smooth(sample(layer))] or layers
+    for layer in layers:
+        if layer not in images:
+            product.warnings.append(
+                f"band {product.layers.index(layer) + 1} has no speckle, and is left out; if it is"
+                " backscatter, name each band with ingest.bands"
+            )
+    return images
 
 
 def _unnamed_incidence(product: Product, layers: list[Layer], sample: Sampler) -> dict[str, Layer]:

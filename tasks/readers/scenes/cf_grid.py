@@ -13,31 +13,16 @@ from pyproj.exceptions import CRSError
 from floeline.algorithms._arrays import Doubles
 from floeline.tasks.errors import InputError
 from floeline.tasks.geo.grid import LONLAT, WGS84, Grid
+from floeline.tasks.readers.scenes import control_points
+from floeline.tasks.readers.scenes.axes import axes_of, checked_factors, in_degrees, positions_of, to_units_of
 from floeline.tasks.readers.scenes.datasets import small, texts
 from floeline.tasks.readers.scenes.placing import affine_grid, lattice_grid, node_indices, point_grid
 from floeline.tasks.readers.scenes.tags import decoded, lower_keys
 
-_NAMES = {
-    "x": ("x", "xc", "easting", "eastings", "xcoordinates", "x_coordinates", "projection_x_coordinate"),
-    "y": ("y", "yc", "northing", "northings", "ycoordinates", "y_coordinates", "projection_y_coordinate"),
-    "longitude": (
-        "lon",
-        "long",
-        "longitude",
-        "lons",
-        "nav_lon",
-        "degrees_east",
-        "degree_east",
-        "degrees_e",
-        "degree_e",
-    ),
-    "latitude": ("lat", "latitude", "lats", "nav_lat", "degrees_north", "degree_north", "degrees_n", "degree_n"),
-}
-_LENGTH = re.compile(r"\s*(\d[\d.]*(?:e\+?\d+)?)?[\s*]*(k|kilo)?m(?:eters?|etres?)?\s*")
 _STATED_CRS = re.compile(r"\s*(\+?proj=|\+init=|epsg:|urn:ogc:def:crs:|PROJC(R)?S\[)", re.IGNORECASE)
 _OF_ANOTHER_GRID = re.compile("bounds|source|orig|input|native", re.IGNORECASE)
 _CRS_KEYS = (
-    *("crs_wkt", "spatial_ref", "wkt", "crs", "proj:code", "proj:epsg", "epsg_code", "epsg", "EPSG"),
+    *("crs_wkt", "spatial_ref", "wkt", "crs", "proj:code", "proj:epsg", "epsg_code", "epsg", "EPSG", "srid"),
     *("proj4_string", "proj4text", "proj4"),
 )
 _ANY_KEY = "projection in any tag"
@@ -54,14 +39,17 @@ _AGREED_PIXELS, _AGREED_M = 3, 1000
 
 def image_dimensions(dataset: Any, dims: Sequence[str]) -> Sequence[str]:
     """(line, column), even where the file stores x first."""
-    across = [axis.dims[0] for kind in ("x", "longitude") for axis in _axes(dataset, kind) if axis.ndim == 1]
+    across = [axis.dims[0] for kind in ("x", "longitude") for axis in axes_of(dataset, kind) if axis.ndim == 1]
     return dims[::-1] if dims[0] in across or dims[0] == "x" else dims
 
 
-def grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str]) -> Grid:
-    """A variable's grid. Where each pixel's longitude and latitude contradict the axes, they are believed instead."""
-    stated = _stated_grid(dataset, variable, dims, warnings)
-    planes = _planes(dataset, dims)
+def grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str], finest_m: float = 1) -> Grid:
+    """A variable's grid. Where each pixel's longitude and latitude contradict the axes, they are believed instead.
+
+    Axes with no unit are in km if their pixels would otherwise be under `finest_m`.
+    """
+    stated = _stated_grid(dataset, variable, dims, warnings, finest_m)
+    planes = _planes(dataset, variable, dims)
     if not planes or (stated.located and _agree(stated, planes, dims)):
         return stated
     rows, columns = (node_indices(size) + 0.5 for size in stated.shape)
@@ -72,23 +60,22 @@ def grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str]) 
     return placed if placed.located else stated
 
 
-def _planes(dataset: Any, dims: Sequence[str]) -> tuple[Any, Any] | None:
+def _planes(dataset: Any, variable: Any, dims: Sequence[str]) -> tuple[Any, Any] | None:
     """The longitude and the latitude of every pixel, if the file has them."""
-    for longitude, latitude in zip(_axes(dataset, "longitude"), _axes(dataset, "latitude"), strict=False):
-        if set(longitude.squeeze().dims) == set(latitude.squeeze().dims) == set(dims):
-            return longitude.squeeze(), latitude.squeeze()
-    return None
+    return next(
+        (pair for pair in positions_of(dataset, variable) if {*pair[0].dims} == {*pair[1].dims} == {*dims}), None
+    )
 
 
 def _agree(stated: Grid, planes: Sequence[Any], dims: Sequence[str]) -> bool:
     """Whether a grid has two pixels of its middle line where their longitudes and latitudes do, if those are known."""
     row, columns = stated.shape[0] // 2, np.array([1, 3]) * stated.shape[1] // 4
-    longitude, latitude = (small(plane.isel({dims[0]: row}))[columns] for plane in planes)
+    longitude, latitude = (in_degrees(plane.isel({dims[0]: row}))[columns] for plane in planes)
     apart_m = WGS84.inv(longitude, latitude, *stated.to_map(np.full(2, row + 0.5), columns + 0.5, LONLAT))[2]
     return not (apart_m > max(_AGREED_M, _AGREED_PIXELS * (stated.spacing_m or 0))).any()
 
 
-def _stated_grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str]) -> Grid:
+def _stated_grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: list[str], finest_m: float) -> Grid:
     """The grid from control points, axes, a transform or tie points. It has no place if there are none."""
     shape = dataset.sizes[dims[0]], dataset.sizes[dims[1]]
     mapping = _mapping(dataset, variable)
@@ -103,31 +90,47 @@ def _stated_grid(dataset: Any, variable: Any, dims: Sequence[str], warnings: lis
     stated = _stated_transform(mapping | dataset.attrs | variable.attrs)
     if projected and (_counts_pixels(projected) or (geographic and geographic[0].name == projected[0].name)):
         projected = None
+
+    def on_axes(axes: Sequence[Any], crs: CRS) -> Grid:
+        factors = checked_factors(crs, axes, finest_m, warnings)
+        return _from_axes(shape, *_centres(dataset, axes, factors, stated, crs), crs.to_wkt(), warnings)
+
     if crs and projected:
-        return _from_axes(shape, *_centres(dataset, projected, stated, crs), crs.to_wkt(), warnings)
+        return on_axes(projected, crs)
     if geographic:
-        longitude, latitude = _centres(dataset, geographic, stated, CRS(LONLAT))
+        longitude, latitude = _centres(dataset, geographic, (1, 1), stated, CRS(LONLAT))
         system = crs.to_wkt() if crs and crs.is_geographic else LONLAT
         return _from_axes(shape, np.unwrap(longitude, period=360), latitude, system, warnings)
     # Axes under names that say nothing. They come before a transform, which a cropped array keeps unchanged.
     axes = [dataset[dim] for dim in dims[::-1] if dim in dataset.variables and dataset[dim].dtype.kind in "iuf"]
-    if crs and crs.is_projected and len(axes) == 2 and not _counts_pixels(axes) and not _axes(dataset, "longitude"):
-        return _from_axes(shape, *_centres(dataset, axes, stated, crs), crs.to_wkt(), warnings)
+    if crs and crs.is_projected and len(axes) == 2 and not _counts_pixels(axes) and not axes_of(dataset, "longitude"):
+        return on_axes(axes, crs)
     if crs and stated:
         return affine_grid(shape, crs.to_wkt(), stated, warnings)
-    if _planes(dataset, dims):
+    if _planes(dataset, variable, dims):
         return Grid(shape)
-    for longitude, latitude in zip(_axes(dataset, "longitude"), _axes(dataset, "latitude"), strict=False):
-        longitude, latitude = longitude.squeeze(), latitude.squeeze()
+    for longitude, latitude in positions_of(dataset, variable):
         if positions := tie_point_nodes(longitude):
             return lattice_grid(shape, *positions, small(longitude), small(latitude), warnings)
+    if by_points := _by_control_points(dataset, shape, warnings):
+        return by_points
     if crs and (planes := _pair(dataset, "x", "y", tuple(dims), tuple(dims))):
         rows, columns = np.meshgrid(*(node_indices(size) + 0.5 for size in shape), indexing="ij")
-        x, y = (_at_nodes(plane, dims) * _to_units_of(crs, plane) for plane in planes)
+        x, y = (_at_nodes(plane, dims) * to_units_of(crs, plane) for plane in planes)
         return point_grid(shape, rows, columns, x, y, warnings, crs.to_wkt())
     if projected and np.abs(small(projected[0])).max() > shape[1]:
         warnings.append("the file has map coordinates but no grid_mapping, so it is not georeferenced")
+    elif unused := [longitude.name for longitude, _ in positions_of(dataset, variable) if longitude.size > 1]:
+        warnings.append(f"the positions in {unused[0]} are not used, since nothing ties them to the pixels")
     return Grid(shape)
+
+
+def _by_control_points(dataset: Any, shape: tuple[int, int], warnings: list[str]) -> Grid | None:
+    planes = [control_points.named(dataset, kind) for kind in ("longitude", "latitude")]
+    east, north = (None if plane is None else control_points.listed(dataset, plane, shape) for plane in planes)
+    if not (east and north and np.array_equal(east[:2], north[:2])):
+        return None
+    return point_grid(shape, east[0] + 0.5, east[1] + 0.5, east[2], north[2], warnings)
 
 
 def tie_point_nodes(variable: Any) -> tuple[Doubles, Doubles] | None:
@@ -142,17 +145,9 @@ def tie_point_nodes(variable: Any) -> tuple[Doubles, Doubles] | None:
     return rows, columns
 
 
-def _axes(dataset: Any, kind: str) -> list[Any]:
-    def labels(name: str) -> set[str]:
-        tags = dataset[name].attrs
-        return {str(label).lower() for label in (name, *(tags.get(key) for key in ("standard_name", "units", "axis")))}
-
-    return [dataset[name] for name in dataset.variables if labels(name) & set(_NAMES[kind])]
-
-
 def _pair(dataset: Any, first: str, second: str, *dims: tuple[str, ...]) -> list[Any] | None:
     found = [
-        next((axis for axis in _axes(dataset, kind) if axis.dims == along), None)
+        next((axis for axis in axes_of(dataset, kind) if axis.dims == along), None)
         for kind, along in zip((first, second), dims, strict=True)
     ]
     return None if any(axis is None for axis in found) else found
@@ -183,6 +178,8 @@ def _projection_in(tags: Mapping[str, Any]) -> dict[str, str]:
     """A projection that a tag of any name gives as a code, a PROJ string or WKT."""
     for key, value in tags.items():
         text = str(decoded(value))
+        if re.search("proj|crs|grid", key.lower()) and (code := re.search(r"\(EPSG:? ?(\d{4,5})\)", text)):
+            text = f"EPSG:{code[1]}"
         if (_STATED_CRS.match(text) or "epsg" in key.lower()) and not _OF_ANOTHER_GRID.search(key):
             with suppress(CRSError):
                 if CRS.from_user_input(text).is_projected:
@@ -218,15 +215,7 @@ def _stated_transform(tags: dict[str, Any]) -> tuple[float, ...] | None:
 def _at_nodes(plane: Any, dims: Sequence[str]) -> Doubles:
     """Return a coordinate that is given for every pixel, at some rows and columns."""
     rows, columns = (node_indices(plane.sizes[dim]) for dim in dims)
-    return np.array([small(plane.isel({dims[0]: row}))[columns] for row in rows])
-
-
-def _to_units_of(crs: CRS, axis: Any) -> float:
-    """The factor from an axis's unit, such as m, km or 100 km, to that of the coordinate system."""
-    length = _LENGTH.fullmatch(str(decoded(axis.attrs.get("units"))).lower())
-    if crs.is_geographic or not length:
-        return 1.0
-    return float(length[1] or 1) * (1000 if length[2] else 1) / crs.axis_info[0].unit_conversion_factor
+    return np.array([in_degrees(plane.isel({dims[0]: row}))[columns] for row in rows])
 
 
 def _counts_pixels(axes: Sequence[Any]) -> bool:
@@ -234,14 +223,16 @@ def _counts_pixels(axes: Sequence[Any]) -> bool:
     return all(len(axis) and axis[0] in (0, 0.5, 1) and (np.diff(axis) == 1).all() for axis in map(small, axes))
 
 
-def _centres(dataset: Any, axes: Sequence[Any], stated: Sequence[float] | None, crs: CRS) -> tuple[Doubles, Doubles]:
+def _centres(
+    dataset: Any, axes: Sequence[Any], factors: Sequence[float], stated: Sequence[float] | None, crs: CRS
+) -> tuple[Doubles, Doubles]:
     """Return the x and y of the pixels' centres, in the system's units, though the axes may give their corners."""
     found = []
-    for axis, terms in zip(axes, ((0, 2), (4, 5)), strict=True):
+    for axis, factor, terms in zip(axes, factors, ((0, 2), (4, 5)), strict=True):
         bounds = str(axis.attrs.get("bounds"))
         bounded = bounds in dataset.variables and dataset[bounds].shape == (axis.size, 2)
-        values = small(dataset[bounds]).mean(axis=1) if bounded and not crs.is_geographic else small(axis)
-        values = values * _to_units_of(crs, axis)
+        values = small(dataset[bounds]).mean(axis=1) if bounded and not crs.is_geographic else in_degrees(axis)
+        values = values * factor
         if stated and stated[terms[0]] and len(values) > 1:
             step, origin = (stated[term] for term in terms)
             pixels = (values - origin) / step

@@ -5,7 +5,10 @@ from collections.abc import Collection, Sequence
 
 from floeline.tasks.readers.scenes.polarisations import HELPERS, QUANTITY, words
 
-_PREVIEW = re.compile(r"(?<![a-z])(quick[-_ ]?look|ql|preview|thumb(nail)?|browse|overview)(?![a-z])", re.IGNORECASE)
+_PREVIEW = re.compile(
+    r"(?<![a-z])(quick[-_ ]?look|qlk?|preview|thumb(nail)?|thm|browse|brs|overview|low[-_ ]?res)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 def has_preview_name(name: str) -> bool:
@@ -35,4 +38,5 @@ def _stem(name: str) -> list[str]:
 
 
 def _goes_with(stem: list[str], others: Collection[list[str]]) -> bool:
-    return any(other[: len(stem)] == stem or (other and stem[: len(other)] == other) for other in others)
+    """Whether one name has all the words of the other. A preview's word may stand in place of one, such as GRD."""
+    return any({*stem} <= {*other} or (other and {*other} <= {*stem}) for other in others)

@@ -5,6 +5,7 @@ from pathlib import PurePosixPath
 from posixpath import commonpath
 from typing import Any
 
+from floeline.tasks.readers.scenes.axes import axes_of
 from floeline.tasks.readers.scenes.placing import coordinate_of
 
 
@@ -27,10 +28,20 @@ def with_inherited(groups: Mapping[str, Any], group: str, image: str) -> Any:
             and all(dataset.sizes.get(dim, 1) == size for dim, size in variable.sizes.items())
         }
         dataset = dataset.assign(fitting).assign_attrs(above.attrs | dataset.attrs)
+    dataset = _with_square_axes(dataset, dataset[image])
     if any(coordinate_of(str(name)) for name in dataset.variables):
         return dataset
     found = (_positions(groups[path], dataset[image]) for path in nearest_first(groups, group))
     return dataset.assign(next((positions for positions in found if len(positions) == 2), {}))
+
+
+def _with_square_axes(dataset: Any, image: Any) -> Any:
+    """Put x along a square image's columns. Plain HDF5's unnamed dimensions are matched by length, so to its lines."""
+    if image.ndim < 2 or image.shape[-2] != image.shape[-1] or not str(image.dims[-2]).startswith("phony_dim"):
+        return dataset
+    lines, columns = image.dims[-2:]
+    across = [axis for kind in ("x", "longitude") for axis in axes_of(dataset, kind) if axis.dims == (lines,)]
+    return dataset.assign({axis.name: ((columns,), axis.values, axis.attrs) for axis in across})
 
 
 def _positions(dataset: Any, image: Any) -> dict[str, Any]:

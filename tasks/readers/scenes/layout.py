@@ -7,7 +7,7 @@ from pathlib import Path
 from floeline.tasks.errors import InputError
 from floeline.tasks.io import access, sources, urls, zips
 from floeline.tasks.readers.scenes.companions import has_preview_name, is_preview, without_companions
-from floeline.tasks.readers.scenes.polarisations import ALL, role_of, words
+from floeline.tasks.readers.scenes.polarisations import ALL, are_bands_of_one, role_of
 from floeline.tasks.readers.scenes.refusals import CHART_ENDINGS
 
 PICTURE_ENDINGS = (".png", ".jpg", ".jpeg", ".bmp")
@@ -80,10 +80,7 @@ def _are_bands(names: Sequence[str]) -> bool:
     """Whether these are one scene's files, one for each polarisation, and not scenes in their own right."""
     images = without_companions(_images(names))
     images = [name for name in images if not name.lower().endswith(PICTURE_ENDINGS)] or images
-    bands = [name for name in images if role_of(name) in ALL]
-    rest = {tuple(word for word in words(name) if not role_of(word) and not re.fullmatch(r"00\d", word))
-            for name in bands}  # fmt: skip
-    return len({role_of(name) for name in bands}) == len(bands) > 1 and len(rest) == 1
+    return are_bands_of_one([name for name in images if role_of(name) in ALL])
 
 
 def _is_zipped_scene(url: str) -> bool:

@@ -21,7 +21,7 @@ _GAMMA0_POWER_NAMES = r"opera_l2_rtc|[hv]{2}\.rtc(\.|$)"
 """OPERA's, and those of the Planetary Computer's terrain-corrected Sentinel-1."""
 _INTERFEROMETRIC_NAMES = r"(?<![a-z])((unw|wrapped)_phase|coh|coherence|interferogram|ifg)(?![a-z])|_int\d\d_.*_corr\b"
 _OTHER_UNITS = {"phase", "abs phase", "coherence", "interferometry", "m", "meters", "m s", "m s 1", "k", "kelvin"}
-_OTHER_UNITS |= {"rad", "radian", "radians", "percent"}
+_OTHER_UNITS |= {"rad", "radian", "radians", "percent", "hz", "cm s", "cm s 1"}
 
 
 def units_in(text: str) -> Units | None:

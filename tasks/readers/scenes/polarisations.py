@@ -14,22 +14,20 @@ INCIDENCE = "INCIDENCE"
 _PAIRS = (("HH", "HV"), ("VV", "VH"), ("HH", "VH"), ("VV", "HV"))
 _SENTINEL_CODES = {"1sdv": ["VV", "VH"], "1ssv": ["VV"]}
 QUANTITY = "sigma0?|gamma0?|beta0?|s0|nought|amp|amplitude|intensity|band|pol|imagery"
-HELPERS = {
-    "lut",
-    "table",
-    "calibration",
-    "gain",
-    "factor",
-    "error",
-    "uncertainty",
-    "std",
-    "stddev",
-    "variance",
-    "looks",
-}
+HELPERS = {"lut", "table", "calibration", "gain", "factor", "looks"}
+HELPERS |= {"error", "uncertainty", "std", "stddev", "variance"}
 """Words for what comes with a band. A band may have one in its own name, so they count only beside another."""
-_NO_BAND = {"noise", "nesz", "mask", "ratio", "phase", "coh", "coherence", "flag", "flags"}
+_NO_BAND = {"mask", "ratio", "phase", "coh", "coherence", "flag", "flags"}
+_NOISE = re.compile(r"(?<!de)noise(?!less| ?(removed|corrected|subtracted|free))|\bne[sgb]z|\bnp [hv]{2}\b")
+_INCIDENCE = re.compile(
+    r"inciden|\b(inc|incid|incangle|ia|lia|linci|theta)\b|(^alos.*gu[ad] lin|\bnrb .*\b[el]i)( tif)?$"
+)
+"""The last two are the files of JAXA's and of Sentinel-1's normalised backscatter."""
+_ANGLE = re.compile(r"(?<![a-z])angles?(_(deg|rad|map)[a-z]*)?(\.\w+)?$")
 _OTHER_ANGLES = {"look", "elevation", "azimuth", "heading", "orientation", "slope", "sun", "solar", "alpha", "phase"}
+_OTHER_ANGLES |= {"grazing", "depression", "nadir", "squint", "scan", "track", "roll", "pitch", "yaw", "aspect"}
+_OTHER_ANGLES |= {"rotation", "faraday", "wind", "direction", "scattering", "ellipticity"}
+_OF_AN_ANGLE = {"cos", "cosine", "sin", "sine", "tan"}
 _CORRECTED = re.compile("corr(ected)?|norm(ali[sz]ed)?")
 
 
@@ -42,10 +40,15 @@ def terms(name: str) -> list[str]:
     return words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", name))
 
 
+def _words_apart(name: str) -> list[str]:
+    """A name's words, also where a polarisation in capitals follows a word or a date, as in backscatterHV."""
+    return words(re.sub(r"([a-z]{3}|\d{6})(?=([HV]{2})+(?![A-Za-z\d]))", r"\1_", name))
+
+
 def polarisations_in(name: str) -> list[str]:
     """The polarisations in a name. One that lists the mode and then its band, as HH+HV_HV does, has only that band."""
     found = []
-    for word in words(name):
+    for word in _words_apart(name):
         if match := re.fullmatch(rf"(?:{QUANTITY})?((?:[hv]{{2}})+)(?:db)?", word):
             found += re.findall("..", match[1].upper())
     if len(repeated := {each for each in found if found.count(each) > 1}) == 1:
@@ -61,11 +64,22 @@ def polarisations_in(name: str) -> list[str]:
 def role_of(name: str) -> str | None:
     """A polarisation, INCIDENCE, or None if the name says neither."""
     parts, found = set(terms(name)), polarisations_in(name)
-    incidence = "inciden" in name.lower() or parts & {"inc", "incangle", "ia", "lia", "linci", "theta"}
-    angle = re.search(r"(?<![a-z])angles?(\.\w+)?$", name.lower()) and not parts & _OTHER_ANGLES
-    if (incidence or angle) and not (found and any(map(_CORRECTED.fullmatch, parts))):
+    angle = _INCIDENCE.search(" ".join(terms(name))) or (_ANGLE.search(name.lower()) and not parts & _OTHER_ANGLES)
+    if angle and not parts & _OF_AN_ANGLE and not (found and any(map(_CORRECTED.fullmatch, parts))):
         return INCIDENCE
-    return found[0] if len(found) == 1 and not parts & _NO_BAND else None
+    return found[0] if len(found) == 1 and not parts & _NO_BAND and not is_noise(name) else None
+
+
+def are_bands_of_one(names: Sequence[str]) -> bool:
+    """Whether several names differ only in their polarisation, and in the number that Sentinel-1 gives it."""
+    rest = {tuple(word for word in _words_apart(name) if not role_of(word) and not re.fullmatch(r"00\d", word))
+            for name in names}  # fmt: skip
+    return len({role_of(name) for name in names} & {*ALL}) == len(names) > 1 and len(rest) == 1
+
+
+def is_noise(name: str) -> bool:
+    """Whether a name is that of the thermal noise, and not of a band from which it was removed."""
+    return bool(_NOISE.search(" ".join(terms(name))))
 
 
 def refuse_circular(what: str, names: Iterable[str]) -> None:

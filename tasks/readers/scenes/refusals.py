@@ -12,23 +12,13 @@ from floeline.tasks.errors import InputError, is_refusal
 from floeline.tasks.io import access, sources
 from floeline.tasks.log import LOGGER
 from floeline.tasks.readers.scenes.product import Source
+from floeline.tasks.readers.signatures import ARCHIVE, VECTOR_DATA, what_it_is
 
 CHART_ENDINGS = (".shp", ".shx", ".dbf", ".gpkg", ".geojson", ".gml", ".kml", ".e00")
-_BESIDE_CHARTS = (
-    ".prj",
-    ".cpg",
-    ".sbn",
-    ".sbx",
-    ".qix",
-    ".qml",
-    ".lyr",
-    ".xml",
-    ".txt",
-    ".pdf",
-    ".png",
-    ".jpg",
-    ".gif",
-)
+_OUTLINES = (".kml", ".geojson")
+_PICTURES = (".png", ".jpg", ".gif")
+_BESIDE_CHARTS = (".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qml", ".lyr", ".xml", ".txt", ".pdf", *_PICTURES)
+_PACKED = (".gz", ".bz2", ".xz", ".zst", ".7z", ".rar", ".tar", ".tgz")
 _CHART = "an ice chart or other vector data, not a scene: give a chart with --chart"
 _PRODUCT_FILES = {
     r"mtd_msil.*\.xml": "a Sentinel-2 product, which is optical, not SAR",
@@ -36,22 +26,17 @@ _PRODUCT_FILES = {
     r"xfdumanifest\.xml": "a Sentinel-3 product, not a SAR image",
     r"(tsx|tdx|paz)1_sar.*\.xml": "a TerraSAR-X product, which has no reader: export sigma0 from SNAP",
     r".*\.xemt|(slc|di|gec|gtc)-acqid\d+-[^.]*(\.xml)?": "SAOCOM data, which has no reader: export sigma0 from SNAP",
-    r"(led-alp?.*|vdf_dat\.001)": "a CEOS product, which has no reader: export sigma0 from SNAP",
+    r"(led-alp?.*|(vdf_dat|lea_01)\.001)": "a CEOS product, which has no reader: export sigma0 from SNAP",
 }
-VECTOR_DATA = rb"\0\0\x27\x0a|SQLite format 3|\s*\{.*\"Feature|.*<[^>]*opengis\.net/gml"
-ARCHIVE = rb"\x1f[\x8b\x9d]|BZh|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar"
 _SIGNATURES = {
     VECTOR_DATA: _CHART,
     ARCHIVE: "an archive other than zip: unpack it first",
     rb"PK\x03\x04": "a zip inside another: unpack it first",
     rb"\0\0\0\x0cjP|\xff\x4f\xff\x51": "JPEG 2000, as optical products are: if it is SAR, convert it to GeoTIFF",
     rb".*<VRTDataset": "a GDAL virtual raster, which is opened only if its name ends in .vrt",
-    rb"(?i)\s*<(!doctype html|html)": "a web page, not a scene: the download may have failed",
     rb"PRODUCT=\"(ASA|SAR)_": "an Envisat or ERS product, which has no reader: export sigma0 from SNAP",
-    rb"CDF\x05": "64-bit classic NetCDF (CDF-5): convert it to NetCDF-4",
     rb"ENVI": "an ENVI header whose pixel file is missing",
     rb"NITF0|NSIF0": "NITF, which has no reader: order the product as GeoTIFF, or export sigma0 from SNAP",
-    rb"%PDF": "a PDF document, not a scene",
 }
 _SLIPS = (AssertionError, AttributeError, ImportError, NameError, TypeError, ZeroDivisionError)
 _READABLE = "Sentinel-1, RADARSAT-2, RCM, COSMO-SkyMed, GeoTIFF, NetCDF, zarr, ENVI, BEAM-DIMAP, PNG, JPEG or .npy"
@@ -68,11 +53,19 @@ def unknown(source: Source) -> InputError:
     names = list(access.files_under(source.url)) if source.entries else [source.name]
     # A product may come with its outline, so a folder is a chart only if it has no other data.
     others = [name for name in names if not name.lower().endswith((*CHART_ENDINGS, *_BESIDE_CHARTS))]
-    if any(name.lower().endswith(CHART_ENDINGS) for name in names) and not others:
+    vectors = [name for name in names if name.lower().endswith(CHART_ENDINGS)]
+    if vectors and not others:
+        pictures = [name for name in names if name.lower().endswith(_PICTURES)]
+        if pictures and all(name.lower().endswith(_OUTLINES) for name in vectors):
+            return InputError(
+                f"{source.name} holds a picture and vector data: if {pictures[0]} is the scene, give that file; if"
+                f" {vectors[0]} is a chart, give it with --chart"
+            )
         return InputError(f"{source.name} is {_CHART}")
-    for pattern, what in _SIGNATURES.items():
-        if re.match(pattern, source.head, re.DOTALL):
-            return InputError(f"{source.name} is {what}")
+    if what := what_it_is(source.head, _SIGNATURES):
+        return InputError(f"{source.name} is {what}")
+    if source.entries and (packed := [name for name in names if name.lower().endswith(_PACKED)]):
+        return InputError(f"{source.name} holds compressed files, such as {packed[0]}: unpack them first")
     if source.head and source.name.lower().endswith(sources.RAW_ENDINGS):
         return InputError(f"{source.name} is in no known format; if it is ENVI, its .hdr file is missing")
     problem = "is damaged, or in an unknown format" if source.head else "holds no scene in a known format"

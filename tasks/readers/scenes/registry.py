@@ -6,6 +6,7 @@ from types import ModuleType
 
 from floeline.tasks.errors import InputError
 from floeline.tasks.io import access, urls
+from floeline.tasks.readers.scenes.polarisations import are_bands_of_one
 from floeline.tasks.readers.scenes.product import Source
 from floeline.tasks.readers.scenes.refusals import refuse_known, unknown
 
@@ -33,6 +34,11 @@ def find(source: Source) -> tuple[ModuleType, Source]:
     """The reader of a file, or of the one scene in a folder, which may lie a few folders down as it does in zips."""
     found = _scenes(source, _DEEPEST)
     if len(found) > 1:
+        if are_bands_of_one([scene.name for _, scene in found]):
+            raise InputError(
+                f"{source.name} has a folder for each band, such as {found[0][1].name}: put the bands' files in one"
+                " folder, with the polarisation in each name"
+            )
         raise InputError(f"{source.name} holds several scenes, such as {found[0][1].name} and {found[1][1].name}")
     if not found:
         raise unknown(source)

@@ -9,11 +9,11 @@ from floeline.algorithms._arrays import Floats
 from floeline.tasks.errors import InputError
 from floeline.tasks.readers.scenes.model import BRIGHTEST_MEDIAN
 from floeline.tasks.readers.scenes.names import quantity_in
-from floeline.tasks.readers.scenes.polarisations import HELPERS, INCIDENCE, role_of, terms
+from floeline.tasks.readers.scenes.polarisations import HELPERS, INCIDENCE, is_noise, role_of, terms
 from floeline.tasks.readers.scenes.product import Layer, Product
 from floeline.tasks.readers.scenes.sample import LayerSample, Sampler, known
 
-_BAND_NAME = re.compile("sigma|gamma|beta|amplitude|intensity|^dn", re.IGNORECASE)
+_BAND_NAME = re.compile("sigma|gamma|beta|amplitude|intensity|^dn|backscatter|nrcs|^image|^measurement", re.IGNORECASE)
 _SMOOTH = 2e-3
 """A table's second differences are under this share of its values."""
 _DARKEST_AMPLITUDE = 0.003
@@ -29,7 +29,7 @@ def without_tables(product: Product, layers: list[Layer], sample: Sampler) -> li
         rivals = [layer for layer in layers if role_of(layer.name) == role and (role or _BAND_NAME.search(layer.name))]
         if role == INCIDENCE or len(rivals) < 2:
             continue
-        tables = [layer for layer in rivals if _is_smooth(sample(layer))]
+        tables = [layer for layer in rivals if is_smooth(sample(layer))]
         images = [layer for layer in rivals if layer not in tables and not HELPERS & {*terms(layer.name)}]
         if not images or len(images) == len(rivals):
             continue
@@ -43,18 +43,30 @@ def without_tables(product: Product, layers: list[Layer], sample: Sampler) -> li
     return kept
 
 
-def refuse_table(sample: LayerSample, file_name: str) -> None:
-    """Refuse a band that is named for sigma0 or the like, but is far too high for that and has no speckle."""
+def check_image(sample: LayerSample, file_name: str, warnings: list[str]) -> None:
+    """Warn of a band that varies with no speckle, and refuse it if its name or its level shows what else it is."""
     layer = sample.layer
-    named = re.search("sigma|gamma|beta", layer.name.lower()) or layer.quantity
-    if named and sample.median > BRIGHTEST_MEDIAN and np.ptp(sample.values) > 0 and _is_smooth(sample):
+    if not (sample.values.size and np.ptp(sample.values) > 0 and is_smooth(sample)):
+        return
+    names, what = (layer.name, file_name), None
+    too_high = (
+        re.search("sigma|gamma|beta", layer.name.lower()) or layer.quantity
+    ) and sample.median > BRIGHTEST_MEDIAN
+    if too_high or any(HELPERS & {*terms(name)} for name in names):
+        what = "a calibration table"
+    elif any(map(is_noise, names)):
+        what = "a noise floor"
+    elif role_of(file_name) == INCIDENCE:
+        what = "an incidence angle"
+    if what:
         raise InputError(
-            f"{layer.name or 'the band'} of {file_name} is a calibration table, not an image: it has no speckle, and"
-            f" values around {sample.median:.3g}"
+            f"{layer.name or 'the band'} of {file_name} is {what}, not an image: it has no speckle, and values around"
+            f" {sample.median:.3g}"
         )
+    warnings.append(f"{layer.name or 'the band'} has no speckle: check that it is a radar image")
 
 
-def _is_smooth(sample: LayerSample) -> bool:
+def is_smooth(sample: LayerSample) -> bool:
     """Whether a layer has neither speckle nor edges."""
     numbers = np.where(sample.numbers == 0, np.nan, sample.numbers)
     steps = np.abs(np.concatenate([np.diff(numbers, 2, axis).ravel() for axis in (0, 1)]))

@@ -11,7 +11,7 @@ import numpy as np
 from floeline.tasks.io.dates import time_in_text
 from floeline.tasks.readers.scenes.model import LookupTable
 from floeline.tasks.readers.scenes.names import quantity_in, units_in
-from floeline.tasks.readers.scenes.polarisations import role_of
+from floeline.tasks.readers.scenes.polarisations import INCIDENCE, role_of
 from floeline.tasks.readers.scenes.product import Layer, Product
 
 # TIFF's own DateTime is left out: it says when the file was written.
@@ -22,8 +22,9 @@ _TIME = (
     *("product_first_line_utc_time", "first_line_time", "datetime", "time", "date"),
 )
 _OTHER_TIME = re.compile(
-    r"(acq|acquisition|sensing|observation|collect|collection|imaging|scene|firstline|rangebeginning|start|begin)"
-    r"(start|begin)?(date|time|timestamp|utc)+|(acquisition|sensing|collect|time)start"
+    r"(acq|acquisition|sensing|observation|collect|collection|imaging|scene|(product)?firstline|rangebeginning"
+    r"|start|begin|cent(er|re))(start|begin|cent(er|re))?(date|time|timestamp|utc)+"
+    r"|(acquisition|sensing|collect|time)start|date(acquired|time)"
 )
 """The other spellings, with only their letters."""
 _POLARISATION = ("polarisation", "polarization", "polarisations", "polarizations", "polarimetric_interp", "pol")
@@ -48,7 +49,13 @@ def decoded(value: Any) -> Any:
 def time_in_tags(tags: Mapping[str, Any]) -> datetime | None:
     """The time of the acquisition. A key may have a prefix, as in `Abstracted_Metadata:first_line_time`."""
     others = [key for key in tags if _OTHER_TIME.fullmatch(re.sub(r".*[:#/]|[^a-z]", "", key))]
-    return next(filter(None, (time_in_text(tags[key]) for key in (*_TIME, *others) if key in tags)), None)
+    return next(filter(None, (_time_in_tag(tags, key) for key in (*_TIME, *others) if key in tags)), None)
+
+
+def _time_in_tag(tags: Mapping[str, Any], key: str) -> datetime | None:
+    """One tag's time. A date may have its time of day in a tag of its own."""
+    text, clock = str(tags[key]).strip(), str(tags.get(key.replace("date", "time"), "")).strip()
+    return time_in_text(f"{text} {clock}" if len(text) <= 11 and re.match(r"\d\d?:\d\d", clock) else text)
 
 
 def described(layer: Layer, shared: Mapping[str, Any], own: Mapping[str, Any], index: int, count: int) -> Layer:
@@ -81,9 +88,8 @@ def described(layer: Layer, shared: Mapping[str, Any], own: Mapping[str, Any], i
 
 def incidence_in_tags(tags: Mapping[str, Any], product: Product) -> LookupTable | None:
     """Return angles that rise evenly from those tagged for near range, in the first column, to those for far range."""
-    near, far = (
-        _number(tags.get(f"incidence_{edge}", tags.get(f"incidence_angle_{edge}"))) for edge in ("near", "far")
-    )
+    angles = {key: _number(value) for key, value in tags.items() if key.isidentifier() and role_of(key) == INCIDENCE}
+    near, far = (next((angles[key] for key in angles if edge in key), None) for edge in ("near", "far"))
     if not (near and far and 0 < near <= far < 90):
         return None
     grid = product.grid

@@ -43,6 +43,8 @@ class Choice:
     """The faults of files that would have been a better choice."""
     warnings: tuple[str, ...] = ()
     """What in the file speaks against the way it was read."""
+    signs: int = 0
+    """How many things in the file say that it holds concentration."""
     tried: tuple[str, ...] = ()
     """The mark of each of a service's grids that was looked at."""
 
@@ -126,7 +128,10 @@ def _from_service(
 
 
 def _from_folder(folder: str, lattice: Grid, day: datetime.date | None, most_days: int) -> Choice:
-    """Of the nearest day's grids, the one that covers most of the scene. A climatology is the last resort."""
+    """Of the nearest day's grids that say that they hold concentration, the one that covers most of the scene.
+
+    A climatology is the last resort.
+    """
     found = sorted(offers(folder), key=lambda offer: offer.days_from(day))
     if not found:
         return Choice("missing", f"{web.shown(folder)} holds no concentration file")
@@ -146,11 +151,12 @@ def _from_folder(folder: str, lattice: Grid, day: datetime.date | None, most_day
     return replace(best, passed_over=tuple(faults[:1]) if best.status == "used" and best.age_days != 0 else ())
 
 
-def _rank(choice: Choice) -> tuple[int, float, bool, float, bool]:
+def _rank(choice: Choice) -> tuple[int, float, bool, bool, float, bool, int]:
     """A sort key. Of two days that are equally near, the earlier comes first, as it would in a daily run."""
     kind = 0 if choice.placed else 1 if choice.status == "used" else 2
     age = choice.age_days or 0
-    return kind, abs(age), bool(choice.warnings), -choice.placed.coverage if choice.placed else 0, age < 0
+    coverage = choice.placed.coverage if choice.placed else 0
+    return kind, abs(age), not choice.signs, bool(choice.warnings), -coverage, age < 0, -choice.signs
 
 
 def _from_file(
@@ -179,7 +185,7 @@ def _from_file(
     placed = place(found, lattice)
     if not placed.coverage:
         return replace(choice, status="no_overlap", reason=f"{name} misses the scene, or is empty there")
-    return replace(choice, placed=placed)
+    return replace(choice, placed=placed, signs=found.signs)
 
 
 @contextmanager

@@ -114,7 +114,7 @@ def test_other_files_are_refused(tmp_path):
     causes = {
         tmp_path / "page.nc": "web page",
         saved(bremen(RAMP).rename(z="sst"), tmp_path / "sst.nc"): "no variable of ice concentration: it holds sst",
-        saved(bremen(-RAMP), tmp_path / "depth.nc"): "no known scale",
+        saved(bremen(-RAMP), tmp_path / "negative.nc"): "no known scale",
         saved(bremen(RAMP).drop_vars("polar_stereographic"), tmp_path / "nowhere.nc"): "not georeferenced",
         tiff(tmp_path / "extent.tif", np.uint8([[0, 1, 254]])): "classes or tenths",
     }
@@ -165,6 +165,12 @@ def test_a_described_flag_marks_the_coast_far_from_land(tmp_path):
         (np.uint8([0, 4, 10]), "tenths", [0, 40, 100], None),
         (np.float32([0, 1.5, 6.2]), "%", [0, 1.5, 6.2], None),
         (np.float32([0, 0, 0]), "%", [0, 0, 0], None),
+        (np.int16([0, 40, 87]), "permille", [0, 4, 8.7], None),
+        (np.int16([0, 9700]), "%", [0, NAN], "its value 9700 is taken for no data"),
+        (np.int16([0, 999]), "%", [0, NAN], None),
+        (np.uint8(range(180, 250, 10)), "", range(72, 100, 4), "250 is taken for 100%"),
+        (np.float32([0, 0.004, 0.01]), "1", [0, 0.4, 1], "not applied twice"),
+        (np.uint8([1, 55, 92]), "", [1, 55, 92], "SIGRID-3 codes"),
     ],
 )
 def test_the_unit_is_checked_against_the_values(tmp_path, values, units, percent, warning):
@@ -187,6 +193,13 @@ def test_water_that_is_tagged_as_no_data_is_warned_of(tmp_path):
         ("ice_thickness_20240301", {}, "named for thickness"),
         ("sic_error_20240301", {"units": "%"}, "named for error"),
         ("myi_concentration", {"units": "%"}, "named for myi"),
+        ("open_water_fraction", {"units": "%"}, "named for water"),
+        ("young_ice_concentration", {}, "named for young ice"),
+        ("SeaIceAge", {}, "named for age"),
+        ("tb89v_20240301", {}, "named for tb89v"),
+        ("a", {"long_name": "chlorophyll concentration"}, "named for chlorophyll"),
+        ("Snow_Hill_North_Water", {"units": "%"}, None),
+        ("Franz_Josef_Land_Young_Sound", {}, None),
         ("thickness_and_concentration", {}, None),
         ("ice_edge_20240301", {}, None),
     ],
@@ -227,7 +240,7 @@ def test_axes_in_any_multiple_of_a_metre(tmp_path, units, metres):
     assert is_in_place(read_concentration(saved(grid.assign_coords(axes), tmp_path / "a.nc")))
 
 
-@pytest.mark.parametrize(("metres", "warnings"), [(1, 0), (1000, 1)])
+@pytest.mark.parametrize(("metres", "warnings"), [(1, 0), (10, 1)])
 def test_longitudes_overrule_axes_that_contradict_them(tmp_path, metres, warnings):
     grid = bremen(RAMP)
     planes = {name: (("y", "x"), values) for name, values in zip(("lon", "lat"), positions(grid), strict=True)}
@@ -243,6 +256,7 @@ def test_longitudes_overrule_axes_that_contradict_them(tmp_path, metres, warning
         {"proj_crs_code": "EPSG:3411", "geospatial_bounds_crs": "EPSG:3031"},
         {"Projection": "+proj=stere +lat_0=90 +lat_ts=70 +lon_0=-45 +ellps=WGS84"},
         {"EPSG_Code": 3411},
+        {"projection": "NSIDC Polar Stereographic North (EPSG:3411)"},
         {
             "grid_mapping_name": "polar_stereographic",
             "grid_mapping_standard_parallel": 70.0,
@@ -267,3 +281,42 @@ def test_the_whole_day_of_the_hemisphere_with_positions_from_another_group(tmp_p
     assert is_in_place(read_concentration(tmp_path / "a.he5"))
     south = read_concentration(tmp_path / "a.he5", south=True)
     assert at(south, longitude[1, 1], -latitude[1, 1], LONLAT)[0] == 55
+
+
+@pytest.mark.parametrize(
+    ("other", "name"),
+    [("ice_conc_climatology", "sea_ice_conc"), ("ice_concentration_min", "sic"), ("iceberg_concentration", "FRSEAICE")],
+)
+def test_the_days_total_is_taken_from_among_its_kin(tmp_path, other, name):
+    grid = bremen(RAMP).rename(z=other)
+    grid[name] = grid[other]
+    assert read_concentration(saved(grid, tmp_path / "a.nc")).variable == name
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "attrs"),
+    [
+        ("time", [423, 424, 425], {"units": "days since 2023-01-01", "calendar": "noleap"}),
+        ("time_counter", [0, 864e5, 1728e5], {"units": "milliseconds since 2024/02/29"}),
+        ("time", [20240229.5, 20240301.5, 20240302.5], {"units": "day as %Y%m%d.%f"}),
+        # 17,067,072 of these hours are 1 January 1948.
+        ("time", 17_067_072 + 24 * np.arange(27_818, 27_821), {"units": "hours since 1-1-1 00:00:0.0"}),
+    ],
+)
+def test_days_in_the_calendars_and_units_of_models(tmp_path, name, values, attrs):
+    series = osi_saf(np.reshape([20, 50, 80], (3, 1, 1)), np.zeros((2, 2)), BY_VALUE, days=(0, 1, 2))
+    series = series.drop_vars("time").rename_dims({} if name == "time" else {"time": name})
+    path = saved(series.assign_coords({name: (name, values, attrs)}), tmp_path / "a.nc")
+    found = read_concentration(path, date(2024, 3, 1))
+    assert (found.percent[0, 0], found.day) == (50, date(2024, 3, 1))
+
+
+def test_a_grid_with_a_rotated_pole(tmp_path):
+    pole = {"grid_north_pole_latitude": 15.0, "grid_north_pole_longitude": -142.0}
+    mapping = ((), 0, {"grid_mapping_name": "rotated_latitude_longitude", **pole})
+    axes = {
+        "rlat": ("rlat", np.arange(-1.0, 3), {"standard_name": "grid_latitude"}),
+        "rlon": ("rlon", np.arange(-2.0, 3), {"standard_name": "grid_longitude"}),
+    }
+    grid = xr.Dataset({"sic": (tuple(axes), RAMP), "rotated_pole": mapping}, axes)
+    assert at(read_concentration(saved(grid, tmp_path / "a.nc")), 38, 76, LONLAT)[0] == pytest.approx(RAMP[2, 2])

@@ -48,7 +48,7 @@ def read(source: Source) -> Product:
         if mosaic := _mosaic(source, names):
             return _product(source, mosaic, source.bands)
         advice = (
-            "put each scene's files in a folder of their own"
+            "put each scene's files in a folder of their own, with one file for each polarisation"
             if bands
             else "give them one by one, or, if they are one scene's bands, put the polarisation in each name"
         )

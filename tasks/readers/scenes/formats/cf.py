@@ -18,20 +18,22 @@ from floeline.tasks.readers.scenes.angles import add_angles
 from floeline.tasks.readers.scenes.cut_short import absent_chunks
 from floeline.tasks.readers.scenes.datasets import is_dataset, layer_of, open_groups, texts
 from floeline.tasks.readers.scenes.groups import nearest_first, with_inherited
-from floeline.tasks.readers.scenes.polarisations import ALL, INCIDENCE, refuse_circular, role_of
+from floeline.tasks.readers.scenes.polarisations import ALL, INCIDENCE, is_noise, refuse_circular, role_of
 from floeline.tasks.readers.scenes.product import Layer, Product, Source
-from floeline.tasks.readers.scenes.tags import RADIOMETRY_TAGS, lower_keys, time_in_tags
+from floeline.tasks.readers.scenes.tags import RADIOMETRY_TAGS, incidence_in_tags, lower_keys, time_in_tags
 
 _BACKSCATTER = re.compile(
     r"sigma|gamma|beta|backscatter|backwards_scatter|nrcs|amplitude|intensity|\bsar|xarray_dataarray"
-    r"|^(band_?\d*|band_data|data|image|values?|dn|s0|db|power)\b",
+    r"|^(band_?\d*|band_data|data|image|measurement|values?|dn|s0|db|power)\b",
     re.IGNORECASE,
 )
+_BESIDE_BANDS = re.compile("mask|flag|doppler|quality|(?<![a-z])valid(?![a-z])", re.IGNORECASE)
 _BAND_DIMENSION = re.compile(r"band|pol|channel|variable|layer", re.IGNORECASE)
 _OF_TABLES = re.compile(
     r"/(calibration(information)?|noise(_range|_azimuth)?|metadata|quality|luts?)(/|$)", re.IGNORECASE
 )
 """The groups whose variables, though named for backscatter, are tables."""
+_OF_METADATA = re.compile(r"/(identification|meta(data)?|acquisition)$", re.IGNORECASE)
 _SHARED_TAGS = ("pol", "units", "calibration_factor", *RADIOMETRY_TAGS)
 """A file's tags that hold for each of its variables."""
 
@@ -72,6 +74,8 @@ def read(source: Source) -> Product:
         scenes = {path for path in groups if _images_in(groups, path, replace(source, group=None))}
         others = {path: groups[path] for path in nearest_first(groups, group)[1:] if path not in scenes}
         add_angles(source, {group: dataset.drop_vars(names), **others}, dims, product)
+    if not any(role_of(layer.name) == INCIDENCE for layer in product.layers):
+        product.incidence_deg = incidence_in_tags(lower_keys(dataset.attrs), product)
     return product
 
 
@@ -84,8 +88,7 @@ def _scene_group(source: Source, groups: Mapping[str, Any], warnings: list[str])
         raise InputError(f"{source.name} holds no SAR backscatter, only {held}: if one is, name it with ingest.bands")
 
     def pixels(path: str) -> int:
-        first = groups[path][found[path][0]]
-        return int(np.prod([first.sizes[dim] for dim in _image_dimensions(first)]))
+        return _pixels(groups[path][found[path][0]])
 
     ranked = sorted(found, key=pixels, reverse=True)
     listed = ", ".join(ranked[:6])
@@ -115,7 +118,7 @@ def _backscatter(dataset: Any, wanted: Sequence[str] | None) -> list[str]:
     for name, image in images.items():
         tags = lower_keys(image.attrs)
         labels = [name, *(str(tags.get(key, "")) for key in ("polarisation", "polarization", "long_name"))]
-        if role_of(name) == INCIDENCE or re.search("noise|nesz|mask|flag", name, re.IGNORECASE):
+        if role_of(name) == INCIDENCE or is_noise(name) or _BESIDE_BANDS.search(name):
             continue
         if any(role_of(label) in ALL for label in labels):
             polarised.append(name)
@@ -127,7 +130,18 @@ def _backscatter(dataset: Any, wanted: Sequence[str] | None) -> list[str]:
             others.append(name)
     # One band that was picked from a stack keeps its label as a scalar coordinate.
     picked = len(images) == 1 and any(role_of(label) in ALL for label in _labels_along(dataset, None, 1))
-    return list(dict.fromkeys([*asked, *polarised])) or others or (list(images) if picked else [])
+    found = _largest(images, polarised or ([] if asked else others))
+    return list(dict.fromkeys([*asked, *found])) or (list(images) if picked else [])
+
+
+def _largest(images: Mapping[str, Any], names: Sequence[str]) -> list[str]:
+    """The variables with most pixels. Smaller ones are previews and tables."""
+    pixels = {name: _pixels(images[name]) for name in names}
+    return [name for name in names if pixels[name] == max(pixels.values())]
+
+
+def _pixels(variable: Any) -> int:
+    return int(np.prod([variable.sizes[dim] for dim in _image_dimensions(variable)]))
 
 
 def _lists_polarisations(dataset: Any, dim: str) -> bool:
@@ -209,12 +223,14 @@ def _earliest(clock: Any) -> datetime | None:
 
 
 def _time_elsewhere(groups: Mapping[str, Any], group: str) -> datetime | None:
-    """Read the time from a text variable, beside the bands or in NISAR's and OPERA's group of metadata."""
-    stated = {
-        name: texts(dataset[name])[0]
-        for path, dataset in groups.items()
-        if path == group or path.endswith("/identification")
-        for name, variable in dataset.variables.items()
-        if variable.size == 1 and variable.dtype.kind in "SUOT" and re.search("time|date", name, re.IGNORECASE)
-    }
-    return time_in_tags(lower_keys(stated))
+    """Read the time from a text variable beside the bands, or from a group of metadata, as NISAR's and OPERA's."""
+    for path in nearest_first(groups, group):
+        if path == group or _OF_METADATA.search(path):
+            stated = {
+                name: texts(groups[path][name])[0]
+                for name, variable in groups[path].variables.items()
+                if variable.size == 1 and variable.dtype.kind in "SUOT" and re.search("(?i)time|date|start", name)
+            }
+            if time := time_in_tags(lower_keys(groups[path].attrs | stated)):
+                return time
+    return None

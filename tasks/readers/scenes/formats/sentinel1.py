@@ -37,6 +37,8 @@ def recognises(source: Source) -> bool:
 def read(source: Source) -> Product:
     folder = source.path
     if not source.has("manifest.safe"):
+        if any("-nrb-" in file.name.lower() for file in inside(folder, "measurement").glob("*")):
+            raise InputError(f"{source.name} is a normalised backscatter (NRB) product: give its folder measurement")
         raise InputError("the Sentinel-1 product is incomplete: manifest.safe is missing")
     manifest = Fields.of(inside(folder, "manifest.safe"))
     mission = manifest.text("platform/familyName").title()

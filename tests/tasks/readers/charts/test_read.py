@@ -252,7 +252,11 @@ def test_numbers_that_are_no_codes_are_refused(tmp_path, field, values, cause):
     ("field", "values", "others", "warning"),
     [
         ("CT", [0, 1, 10], {}, "stop at 10"),
+        ("CT", [0, 1, 2], {"SA": 86}, "stop at 10"),
         ("CT", [0, 55, 100], {}, "may be in percent"),
+        ("CT", [0, 15, 55], {}, "may be in percent"),
+        ("N_CT", [0, 0.3, 1], {}, "may hold percent, codes or fractions"),
+        ("N_CT", [0, 10, 50], {}, "may hold percent, codes or fractions"),
         ("SA", [1, 4, 7], {"CT": 91}, "stages stop at 10"),
         ("ICESOD", ["959381"], {"ICEACT": 70, "ICEAPC": "6010"}, "more stages than partial"),
         ("ICESOD", ["9381", "95,93,81,,"], {"ICEACT": 70, "ICEAPC": "6010"}, None),

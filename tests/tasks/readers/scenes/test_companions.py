@@ -55,6 +55,37 @@ def test_a_table_alone_is_refused(tmp_path):
     assert "is a calibration table" in refusal(netcdf(tmp_path / "a.nc", sigmaNought_HH=GAIN))
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "what"),
+    [("x_HH_lut", GAIN, "a calibration table"), ("x_HH_NESZ", 1 / GAIN, "a noise floor"), ("x_inc", ANGLE, "an incid")],
+)
+def test_a_helpers_file_is_no_scene_but_an_image_of_that_name_is(tmp_path, name, values, what):
+    assert f"is {what}" in refusal(write_image(tmp_path / f"{name}.tif", values))
+    assert_allclose(read(write_image(tmp_path / f"{name}.tif", TRUTH[0])).sigma0, TRUTH[:1])
+    assert "has no speckle" in read(write_image(tmp_path / "y.tif", values)).doubts
+
+
+@pytest.mark.parametrize("helper", [np.ones_like(GAIN), GAIN, 1 / GAIN])
+def test_an_unnamed_band_with_no_speckle_is_left_out(tmp_path, helper):
+    scene = read(write_image(tmp_path / "a.tif", np.stack([helper, *TRUTH])))
+    assert_allclose(scene.sigma0, TRUTH)
+    assert "band 1 has no speckle" in scene.doubts
+
+
+@pytest.mark.parametrize(
+    ("name", "helper", "image"),
+    [
+        ("quicklook_HH", (("a", "b"), TRUTH[1, ::4, ::4]), "sigma0_HH"),
+        ("lut_sigma_HH", (("a", "b"), GAIN[::4, ::4]), "intensity_HH"),
+        ("doppler_HH", (("y", "x"), TRUTH[1]), "nrcs"),
+        ("rtc_gamma_to_sigma", (("y", "x"), GAIN / 4000), "backscatter"),
+    ],
+)
+def test_a_helper_does_not_win_by_coming_first(tmp_path, name, helper, image):
+    xr.Dataset({name: helper, image: (("y", "x"), TRUTH[0])}).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    assert_allclose(read(tmp_path / "a.nc").sigma0, TRUTH[:1])
+
+
 def test_groups_of_tables_are_no_scenes(tmp_path):
     def stored(path, **groups):
         tree = {group: xr.Dataset({name: (("y", "x"), values)}) for group, (name, values) in groups.items()}
@@ -83,6 +114,18 @@ def test_groups_of_tables_are_no_scenes(tmp_path):
         ("x_HH_incidence_corrected.tif", "HH"),
         ("Table_Bay_HH.tif", "HH"),
         ("download.RV.tif", "RV"),
+        ("backscatterVH.tif", "VH"),
+        ("scene20240301HV.tif", "HV"),
+        ("x_HV_noise_removed.tif", "HV"),
+        ("x_denoised_HV.tif", "HV"),
+        ("noiseCorrectionMatrix_HV", None),
+        ("s1a-ew-nrb-20240301t060000-np-hv.tif", None),
+        ("s1a-ew-nrb-20240301t060000-ei", INCIDENCE),
+        ("ALOS2012345670-150301_WBDR2.2GUD_LIN.tif", INCIDENCE),
+        ("x_angle_deg.tif", INCIDENCE),
+        ("grazing_angle", None),
+        ("off_nadir_angle", None),
+        ("cos_incidence", None),
     ],
 )
 def test_what_a_name_says(name, role):
@@ -107,6 +150,12 @@ def test_a_preview_is_a_scene_only_where_it_previews_none(tmp_path):
     assert [is_scene(str(write_image(tmp_path / name, TRUTH[0]))) for name in names] == [True, False, False, True]
 
 
+def test_a_preview_may_have_its_word_in_place_of_the_products(tmp_path):
+    write_image(tmp_path / "ICEYE_X2_GRD_SM_1.tif", TRUTH[0])
+    write_image(tmp_path / "ICEYE_X2_QUICKLOOK_SM_1.tif", np.ones((9, 9), "u1"))
+    assert_allclose(read(tmp_path).sigma0, TRUTH[:1])
+
+
 def test_circular_polarisations_are_named_in_the_refusal(tmp_path):
     files = [write_image(tmp_path / "ard" / f"x_{band}.tif", TRUTH[0]) for band in ("RL", "RR")]
     layers = {"RL": TRUTH[0], "RR": TRUTH[1]}
@@ -129,6 +178,26 @@ def test_a_file_of_angles_on_any_grid(tmp_path):
     assert_allclose(angles_of(read(tmp_path)), ANGLE, atol=0.11)
     write_image(tmp_path / "x.angle.tif", coarse)
     assert "angle in x.angle.tif is not used" in read(tmp_path).doubts
+
+
+@pytest.mark.parametrize(
+    "layers",
+    [
+        {"wind_angle": ANGLE + 20, "incidence": ANGLE},
+        {"angle": ANGLE - 4, "theta": ANGLE},
+        {"LIA": ANGLE + 9, "angle": ANGLE},
+        {"incidence": np.int16(ANGLE * 10)},
+        {"incidence": np.int32(ANGLE * 1000)},
+    ],
+)
+def test_the_incidence_among_other_angles_and_in_any_steps(tmp_path, layers):
+    assert_allclose(angles_of(read(netcdf(tmp_path / "a.nc", sigma0_HH=TRUTH[0], **layers))), ANGLE, atol=0.11)
+
+
+def test_angles_in_a_datasets_tags(tmp_path):
+    tags = {"nearRangeIncidenceAngle": 31.0, "farRangeIncidenceAngle": 34.0}
+    xr.Dataset({"HH": (("y", "x"), TRUTH[0])}, attrs=tags).to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    assert_allclose(angles_of(read(tmp_path / "a.nc"))[0, [0, -1]], [31, 34])
 
 
 def grouped(path, angles):
@@ -179,6 +248,26 @@ def test_a_product_with_an_outline_is_no_chart(tmp_path, name, cause):
     (tmp_path / "Data").mkdir()
     (tmp_path / name).write_bytes(bytes(9))
     (tmp_path / "outline.kml").write_text("<kml/>")
+    assert cause in refusal(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"a.png": b"", "a.kml": b"<kml/>"}, "if a.png is the scene, give that file"),
+        ({"a_HH.tif.gz": b"", "a_HV.tif.gz": b""}, "unpack them first"),
+        ({"scene_HH/a.tif": b"", "scene_HV/a.tif": b""}, "a folder for each band"),
+        ({"a_HH/a.tif": b"", "b_HV/a.tif": b""}, "several scenes"),
+        ({"annotation/s1a-nrb-ei.tif": b"", "measurement/s1a-nrb-hh-g-lin.tif": b""}, "give its folder measurement"),
+        ({"a.tif": b"version https://git-lfs.github.com/spec/v1"}, "git lfs pull"),
+        ({"a.tif": b'<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code></Error>'}, "server's error message"),
+        ({"a.tif": b'{"detail": "Unauthorized"}'}, "server's error message"),
+    ],
+)
+def test_a_refusal_names_its_cause(tmp_path, files, cause):
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content)
     assert cause in refusal(tmp_path)
 
 

@@ -72,6 +72,7 @@ def test_a_folder_gives_the_nearest_day_that_covers_the_scene(tmp_path):
 def test_another_quantity_in_the_folder_does_not_become_the_prior(tmp_path):
     doubtful = write_grid(tmp_path / "a_20240310.nc", 0.4)
     write_tiff(tmp_path / "error_20240310.tif", np.full(LATTICE.shape, 30.0), LATTICE.transform, LATTICE.crs)
+    write_tiff(tmp_path / "grid_20240310.tif", np.full(LATTICE.shape, 30.0), LATTICE.transform, LATTICE.crs)
     write_grid(tmp_path / "sic_20240310.nc")
     assert (from_path(tmp_path).file, from_path(tmp_path).warnings) == (str(tmp_path / "sic_20240310.nc"), ())
     assert "check its unit" in from_path(doubtful).warnings[0]

@@ -102,14 +102,16 @@ def _truth_legend(raster: ReferenceRaster) -> Legend:
         raise InputError(
             f"{raster.name} holds {strange[0]:g}; labels must be 0 for water, 1 for ice and 255 for unknown"
         )
-    legend = Legend("surface", (), {WATER: WATER, ICE: ICE})
-    if MASKED in values and ICE not in values:
-        warning = (
-            f"{raster.name} labels no ice: it holds no 1, and 255 stands for unknown. If white is ice, write it as 1;"
-            " if it is unknown, tag 255 as no data"
-        )
-        return replace(legend, warnings=(warning,))
-    return legend
+    for code, meant, other in ((WATER, "water", "ice"), (ICE, "ice", "water")):
+        if raster.names.get(code, "").lower().replace("_", " ") in (other, f"open {other}", f"sea {other}"):
+            raise InputError(f"{raster.name} names {code} {raster.names[code]}; in labels, {code} must be {meant}")
+    warnings = tuple(
+        f"{raster.name} labels no {name}: it holds no {code}, and 255 stands for unknown. If white is {name}, write it"
+        f" as {code}; if it is unknown, tag 255 as no data"
+        for code, name in ((ICE, "ice"), (WATER, "water"))
+        if MASKED in values and code not in values
+    )
+    return Legend("surface", (), {WATER: WATER, ICE: ICE}, warnings=warnings[:1])
 
 
 def _regions(percent: Codes) -> Polygons:

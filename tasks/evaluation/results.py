@@ -146,7 +146,7 @@ def _average(values: Sequence[float | None]) -> float | None:
 
 
 def _caveats(assessed: Sequence[Assessment]) -> list[str]:
-    """Word the warnings that qualify the means: failed and fitted scenes, a missing encoder, and the prior."""
+    """Word the warnings that qualify the means: failed and fitted scenes, one-sided labels, the encoder, the prior."""
     mean, texts = _mean(assessed), []
     if mean["failed"]:
         texts.append(
@@ -166,4 +166,10 @@ def _caveats(assessed: Sequence[Assessment]) -> list[str]:
         texts.append(
             f"{without} of these {mean['scenes']} scenes were mapped without the prior; their warnings say why"
         )
+    for lacking, held in (("ice", "water"), ("water", "ice")):
+        if mean[f"{lacking}_recall"] is None and mean[f"{held}_recall"] is not None:
+            texts.append(
+                f"the labels hold no {lacking}, so a map of only {held} would be perfect; check that {lacking} is not"
+                " marked as unknown or as no data"
+            )
     return texts

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import threading
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -107,3 +109,29 @@ def test_the_daily_flow_takes_a_late_item_but_none_that_is_old_or_was_mapped_fro
     with catalogue.running():
         rows = daily(catalogue=catalogue.url, out=str(out), bbox=[-1, 78.8, 1, 79.2], mode=["EW"]).rows
     assert [(row.name, row.status) for row in rows if row.new] == [(late["id"], "ok")]
+
+
+def test_eight_workers_lose_no_scene_to_a_server_that_allows_four_connections(catalogue, in_process, tmp_path):
+    from distributed import LocalCluster
+
+    server, at_once, full = catalogue.server, [], threading.Event()
+    items = [catalogue.add(f"2024-03-01T{hour:02}:00:00", backscatter(seed=hour)) for hour in range(8)]
+
+    def allow_four(asked):
+        at_once.append(len(server.open_now))
+        if at_once[-1] > 4:
+            return 429
+        if at_once[-1] == 4 and not full.is_set():
+            time.sleep(2)  # A fifth would come now.
+            full.set()
+        full.wait(120)
+        return None
+
+    server.rules["/GRD/"] = allow_four
+    options = {"threads_per_worker": 1, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with catalogue.running(), LocalCluster(n_workers=8, processes=False, **options) as workers:
+        where = ("--catalogue", catalogue.url, FRAM, "--start", "2024-03-01", "--out", tmp_path / "out")
+        how = ("--scheduler", workers.scheduler_address, "--set", "classify.encoder=null", "--json")
+        rows = in_process("backfill", *where, *how)
+    assert {row["name"]: row["status"] for row in rows} == {item["id"]: "ok" for item in items}
+    assert max(at_once) == 4

@@ -36,12 +36,14 @@ _WORDS = {
     Surface.NO_DATA: r"no ?data|missing|masked|outside|unlabell?ed|ignored?",
     Surface.LAND: r"land|coast(line)?|lakes?|snow",
     Surface.DARK_SPOT: r"dark spots?|oil( spills?| slicks?)?|slicks?",
-    Surface.WATER: r"(open |sea )?water|sea|ocean|ice free|no ice",
+    Surface.WATER: r"(open |sea )?water|sea|ocean|ice free|(no|not|non) ice",
     Surface.NEW_ICE: r"(new|nilas)( ice)?",
     Surface.YOUNG_ICE: r"(young|gr[ae]y( white)?)( ice)?",
     Surface.FIRST_YEAR_ICE: r"((thin|medium|thick|level|deformed) )?(first ?year|fyi?)( ice)?",
     Surface.OLD_ICE: r"(old|(second|multi) ?year|myi?)( ice)?",
-    Surface.UNKNOWN_ICE: r"(sea |unknown )?ice( of unknown type)?",
+    Surface.UNKNOWN_ICE: (
+        r"(sea |unknown |fast |pack |(very )?(open|closed?) (drift )?)?ice( of unknown type)?|ambiguous"
+    ),
 }
 
 
@@ -130,6 +132,8 @@ def read_legend(raster: ReferenceRaster, kind: str, marked: Surface, named_map: 
             raster.name, raster.units, *([raster.name] if guessed and not raster.concentration else [])
         )
         warnings = raster.concentration.warnings if raster.concentration else scale.checked(scaled, raster.name)
+        if values.tolist() == [0, MASKED]:
+            warnings += (f"{raster.name} holds only 0 and 255, which is no data, so it shows no ice; full ice is 100",)
         return Legend(kind, tuple(no_data), packing=raster.scale, scale=scale, warnings=warnings)
     if kind == "mask":
         if soft:

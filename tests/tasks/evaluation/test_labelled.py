@@ -136,6 +136,23 @@ def test_white_that_may_be_ice_is_warned_of(tmp_path, profile, warned):
     assert ["a_truth.tif labels no ice" in warning for warning in labels.warnings] == [True] * warned
 
 
+@pytest.mark.parametrize(
+    ("ending", "water", "ice", "warning"), [("truth", 255, 1, "labels no water"), ("sic", 0, 255, "shows no ice")]
+)
+def test_no_other_class_drops_out_unsaid(tmp_path, ending, water, ice, warning):
+    write_labelled(tmp_path, "a", None)
+    write_image(tmp_path / f"a_{ending}.tif", np.where(TRUTH, ice, water).astype("u1"))
+    assert [warning in text for text in labels_in(tmp_path).warnings] == [True]
+
+
+def test_tags_that_contradict_the_codes_are_not_passed_over(tmp_path):
+    write_labelled(tmp_path, "a", None)
+    with rasterio.open(write_image(tmp_path / "a_truth.tif", TRUTH, **POLAR), "r+") as file:
+        file.update_tags(codes="0 background, 1 open water")
+    with pytest.raises(InputError, match="names 1 open water"):
+        labels_in(tmp_path)
+
+
 @pytest.mark.parametrize(("water", "ice"), [(1, 0), (0, 255), (1, 2)])
 @pytest.mark.parametrize("ending", ["tif", "nc"])
 def test_a_truth_is_read_as_its_tags_name_it(tmp_path, water, ice, ending):

@@ -36,6 +36,10 @@ def evaluated(*assessed):
     return evaluation_of(Found([each.scene for each in assessed], [], []), assessed)
 
 
+def test_labels_of_one_class_are_warned_of():
+    assert ["the labels hold no water" in text for text in evaluated(assessment("a", 10))["warnings"]] == [True]
+
+
 def test_means_by_group_and_kind_with_the_human_labels_apart():
     evaluation = evaluated(
         assessment("a", 10, "east", "automatic", fitted_on=True),

@@ -25,7 +25,7 @@ class _Ask(NamedTuple):
 def features(url: str, body: dict[str, Any]) -> Iterator[Any]:
     """Give what a search's pages hold. Raises UnavailableError if that is known not to be all."""
     ask, page = _Ask(url, "POST", body, {}), _first_page(url, body)
-    asked, names, seen = {key_of(*ask)}, set(), set()
+    asked, names, seen = {key_of(*ask)}, set[str](), set[int]()
     idle, counts = 0, []
     while True:
         if not isinstance(page.get("features"), list):

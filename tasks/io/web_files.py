@@ -133,7 +133,7 @@ class WebFiles(AbstractFileSystem):
             if (found := self._from_headers(path, "HEAD"))["size"]:
                 return found
         except (InputError, PermissionError, web.BusyError) as error:
-            if isinstance(error, web.CrowdedError) or getattr(error, "wait_s", 0):
+            if isinstance(error, web.CrowdedError) or (isinstance(error, web.BusyError) and error.wait_s):
                 raise
         return self._from_headers(path, "GET")
 

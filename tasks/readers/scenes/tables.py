@@ -83,6 +83,6 @@ def _calibrated(counts: LayerSample, table: LayerSample) -> Layer | None:
 
     def read(top: int, bottom: int) -> Floats:
         divisor = known(gain, top, bottom, (0, *table.fills)) * np.float32(gain.scale) + np.float32(gain.offset)
-        return known(image, top, bottom, counts.fills) / divisor
+        return (known(image, top, bottom, counts.fills) / divisor).astype(np.float32, copy=False)
 
     return replace(image, dtype=np.dtype(np.float32), read=read, unit="amplitude", nodata=(), valid=None)

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
 from floeline.config._explain import explain, not_one_of
 from floeline.config._models import Settings, SettingsError
-from floeline.config._yaml import read_sections
+from floeline.config._yaml import read_sections, read_value
 
 _PRESETS = Path(__file__).parent / "presets"
 
@@ -69,10 +68,7 @@ def _split(override: str) -> tuple[str, Any]:
     if text.strip() in ("none", "None"):
         # `none` names a filter, and means null everywhere else.
         return path.strip(), "none" if path.strip().endswith(".method") else None
-    try:
-        return path.strip(), yaml.safe_load(text)
-    except (yaml.YAMLError, ValueError):
-        return path.strip(), text
+    return path.strip(), read_value(text)
 
 
 def _nested(path: str, value: Any) -> dict[str, Any]:

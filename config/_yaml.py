@@ -17,11 +17,23 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = "\u200b\u2060\ufeff"
+_NUMBER = re.compile(r"(?:\+|(?P<minus>[-\N{MINUS SIGN}\N{HYPHEN}-\N{EM DASH}]))?(?P<digits>\d+(\.\d*)?)")
 _QUOTED_OR_GAP = re.compile(rf"""\"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(?P<gap>(?:[^\S\r\n]|[{_INVISIBLE}])+)""")
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses a key that is given twice, where plain YAML would silently keep the last."""
+    """Refuses a key that is given twice, where plain YAML would silently keep the last, and reads numbers as typed."""
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        if isinstance(node, yaml.ScalarNode) and not node.style:
+            # Plain YAML takes 040 for octal and 1:30 for 90, and a minus sign pasted from a paper for text.
+            number = _NUMBER.fullmatch(node.value)
+            if number and (node.tag.endswith(":int") or not node.value.isascii()):
+                text = f"{'-' if number['minus'] else ''}{number['digits']}"
+                return float(text) if "." in text else int(text)
+            if re.fullmatch(r"[-+]?\d+(:\d+)+(\.\d*)?", node.value):
+                return node.value
+        return super().construct_object(node, deep)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
@@ -31,6 +43,14 @@ class _Loader(yaml.SafeLoader):
                     raise yaml.MarkedYAMLError(problem=f"{key.value!r} is given twice", problem_mark=key.start_mark)
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+def read_value(text: str) -> Any:
+    """One value as a settings file would have it, or the text itself if it is no YAML."""
+    try:
+        return yaml.load(_plain_spaces(text), _Loader)
+    except (yaml.YAMLError, ValueError):
+        return text
 
 
 def read_sections(path: Path) -> dict[str, Any]:

@@ -32,6 +32,21 @@ def test_averaging_can_be_turned_off(off):
     assert load_settings(overrides=[f"calibrate.spacing_m={off}"]).calibrate.spacing_m is None
 
 
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        ("calibrate.spacing_m", "040", 40),
+        ("calibrate.spacing_m", "\N{ZERO WIDTH SPACE}40.5", 40.5),
+        ("classify.ice_bias", "\N{MINUS SIGN}1.5", -1.5),
+    ],
+)
+def test_a_number_is_read_as_it_is_typed(tmp_path, key, text, value):
+    section, name = key.split(".")
+    (tmp_path / "a.yaml").write_text(f"{section}:\n  {name}: {text}\n", "utf-8")
+    for settings in (load_settings(overrides=[f"{key}={text}"]), load_settings(config=tmp_path / "a.yaml")):
+        assert settings.model_dump()[section][name] == value
+
+
 def test_none_is_a_filter():
     assert load_settings(overrides=["despeckle.method=none"]).despeckle.method == "none"
 
@@ -44,6 +59,7 @@ def test_none_is_a_filter():
         ("segment.spacing_m=3", "did you mean calibrate.spacing_m"),
         ("segment.classes=0", "allowed: at least 1 and at most 32"),
         ("segment.classes=many", "segment.classes cannot be 'many'"),
+        ("calibrate.spacing_m=1:30", "cannot be '1:30'"),
         ("segment.classes=yes", "segment.classes cannot be True"),
         ("calibrate.looks=.nan", "calibrate.looks cannot be nan"),
         ("ingest.units=watts", "allowed: auto, db, intensity, amplitude, display"),

@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -105,8 +106,13 @@ def _the_one(found: Sequence[_Found]) -> _Found:
 
 def _date(layer: Layer, names: list[str], url: str) -> datetime.date | None:
     stated = (row[field] for row in (layer.metadata, *layer.attributes[:1]) for field in _DATE_FIELDS if row.get(field))
-    times = [*map(time_in_name, [*names, layer.name]), *(time_in_text(str(text).replace("/", "-")) for text in stated)]
+    times = [*map(time_in_name, [*names, layer.name]), *(time_in_text(_dashed(str(text))) for text in stated)]
     if "DRAWN_FROM" in layer.metadata:
         # A time that only the scene's name gave is in no published file, but their folder has that name.
         times.append(time_in_name(access.name_of(url.rpartition("/")[0])))
     return next((time.date() for time in times if time), None)
+
+
+def _dashed(date: str) -> str:
+    """A date such as 3/14/2024 as 03-14-2024."""
+    return re.sub(r"^(\d\d?)[-/.](\d\d?)[-/.]", lambda parts: f"{parts[1]:0>2}-{parts[2]:0>2}-", date).replace("/", "-")

@@ -224,7 +224,8 @@ def test_a_date_inside_the_file_stands_in_for_one_in_its_name(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "day"), [("2023/03/14", "2023-03-14"), ("14/03/2023", "2023-03-14"), ("01/02/2023", "None")]
+    ("text", "day"),
+    [("2023/03/14", "2023-03-14"), ("14/03/2023", "2023-03-14"), ("3/14/2023", "2023-03-14"), ("01/02/2023", "None")],
 )
 def test_a_date_with_slashes_is_read_unless_ambiguous(tmp_path, text, day):
     assert str(read_chart(write_chart(tmp_path / "a.geojson", in_a_row({"CT": "92", "DATE": text}))).date) == day

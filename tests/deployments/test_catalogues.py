@@ -9,6 +9,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from floeline.tasks.pipeline.running import run_stages
+from floeline.tasks.runner import cluster
 from tests.support.catalogue import loopback_catalogue
 from tests.support.file_server import Cut
 from tests.support.made_up import backscatter
@@ -133,5 +134,6 @@ def test_eight_workers_lose_no_scene_to_a_server_that_allows_four_connections(ca
         where = ("--catalogue", catalogue.url, FRAM, "--start", "2024-03-01", "--out", tmp_path / "out")
         how = ("--scheduler", workers.scheduler_address, "--set", "classify.encoder=null", "--json")
         rows = in_process("backfill", *where, *how)
+        cluster.disconnect(workers.scheduler_address)
     assert {row["name"]: row["status"] for row in rows} == {item["id"]: "ok" for item in items}
     assert max(at_once) == 4

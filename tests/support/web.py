@@ -16,6 +16,7 @@ def served(folder, status=None):
             super().__init__(*arguments, directory=folder)
 
         def send_head(self):
+            self.path = re.sub(r"^http://[^/]*", "", self.path)  # A proxy gets whole URLs.
             if status:
                 return self.send_error(status)
             if not (span := re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))):

@@ -30,8 +30,7 @@ def open_groups(source: Source) -> dict[str, Any]:
     warnings.filterwarnings("ignore", "Cannot close a netcdf_file")
     with warnings.catch_warnings(action="ignore"):
         if source.entries:
-            store = source.url if urls.is_remote(source.url) else source.path
-            groups = xr.open_groups(store, engine="zarr", consolidated=False, **options)
+            groups = xr.open_groups(_zarr_store(source), engine="zarr", consolidated=False, **options)
         elif is_hdf5(source):
             source.once(open_hdf5)
             groups = xr.open_groups(source.open(), engine="h5netcdf", phony_dims="sort", **options)
@@ -41,6 +40,17 @@ def open_groups(source: Source) -> dict[str, Any]:
     for dataset in groups.values():
         source.resources.callback(dataset.close)
     return groups
+
+
+def _zarr_store(source: Source) -> Any:
+    """Given a web address, zarr would use an HTTP client of its own, with no proxy and no cap on connections."""
+    if not urls.is_web(source.url):
+        return source.url if urls.is_remote(source.url) else source.path
+    from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+    from zarr.storage import FsspecStore
+
+    system = AsyncFileSystemWrapper(urls.filesystem(source.url)[0], asynchronous=True)
+    return FsspecStore(system, read_only=True, path=source.url)
 
 
 def small(variable: Any) -> Any:

@@ -6,11 +6,13 @@ import zipfile
 import fsspec
 import numpy as np
 import pytest
+import xarray as xr
 
 from floeline.tasks.batch.arrivals import find_charts
 from floeline.tasks.errors import UnavailableError
 from floeline.tasks.io import access, urls, web, zips
 from floeline.tasks.io.sources import fetched, fingerprint
+from floeline.tasks.readers.scenes import peek
 from tests.support.file_server import Cut, file_server
 from tests.support.web import served
 
@@ -114,3 +116,13 @@ def test_a_login_in_fsspecs_settings_is_sent(server, monkeypatch):
     monkeypatch.setitem(fsspec.config.conf, "https", {"client_kwargs": {"headers": {"Authorization": "Bearer T"}}})
     server.rules["a."] = lambda asked: None if asked.headers.get("authorization") == "Bearer T" else 401
     assert len(copied(f"{server.url}/a.shp")) == 2
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_a_zarr_scene_is_dated_and_placed_through_the_proxy_too(tmp_path, proxy, zarr_format):
+    axes = {"lon": np.linspace(30, 31, 8), "lat": np.linspace(75, 76, 6)}
+    scene = xr.Dataset({"HH": (("lat", "lon"), np.ones((6, 8)))}, axes, {"start_time": "2024-03-01T06:00:00"})
+    scene.to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format, consolidated=False)
+    with served(tmp_path) as url:
+        time, grid = peek(f"http://{proxy(url)}/a.zarr")
+    assert time.hour == 6 and grid.middle == pytest.approx((30.5, 75.5))

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from floeline.config import Settings
 from floeline.tasks.errors import InputError, UnavailableError
-from floeline.tasks.io import sources
+from floeline.tasks.io import sources, urls
 from floeline.tasks.job import Job
 from floeline.tasks.pipeline.inputs import FILES
 from floeline.tasks.pipeline.summary import Summary
@@ -40,15 +40,14 @@ def recipe_of(job: Job, summary: Summary) -> Recipe:
 def refuse_poorer(new: Recipe, old: Recipe) -> None:
     """Raise if a source that both runs were given has served the new map worse, as a folder does once it is cleared.
 
-    Other settings or another source are the user's own choice, and are never refused.
+    Another source is the user's own choice, and so are settings that pass over a file that is still there.
     """
-    if new.settings != old.settings:
-        return
     for role, had in old.inputs.items():
         has = new.inputs.get(role)
         if had.file is None or has is None or has.source != had.source:
             continue
-        if has.file is None or (has.file != had.file and had.days is not None and (has.days or 0) > had.days):
+        poorer = has.file is None or (has.file != had.file and had.days is not None and (has.days or 0) > had.days)
+        if poorer and (new.settings == old.settings or has.unreachable or not urls.exists(had.file)):
             words = f"the map is kept, since a new one would lack its {role.replace('_', ' ')}, {had.file}"
             if has.unreachable:
                 raise UnavailableError(f"{words}, which is out of reach")

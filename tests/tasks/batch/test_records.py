@@ -128,8 +128,16 @@ def test_a_map_is_not_made_again_with_a_poorer_prior(site):
     (row,) = site.batch(**options).values()
     assert row.status == "failed" and nearest.name in row.error
     assert not site.new(**options) and products(site) == before
+    assert site.new(**options, overrides=LEE) and products(site) == before
     site.prior(nearest.name)
     assert (site.new(**options), failed(site), site.ice()) == ({site.a.name}, [], {A: WITH_PRIOR})
+
+
+def test_settings_that_pass_over_a_prior_are_obeyed(site):
+    site.prior("ice_20240309.nc")
+    site.batch(prior=site.priors)
+    site.batch(prior=site.priors, overrides=["prior.max_age_days=0"])
+    assert (failed(site), site.ice()) == ([], {A: PLAIN})
 
 
 def test_a_map_that_lacked_the_encoder_is_made_again_once_it_is_there_and_never_the_other_way(site):

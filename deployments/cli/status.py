@@ -30,9 +30,9 @@ def status(
     from floeline.tasks.pipeline.table import VERSIONS
     from floeline.tasks.products import ledger
     from floeline.tasks.products.status import status as status_of
-    from floeline.tasks.store.prune import age_in_seconds
+    from floeline.tasks.store.prune import span_in_seconds
 
-    out, most_s = urls.absolute(out), age_in_seconds(stale_after, "--stale-after")
+    out, most_s = urls.absolute(out), span_in_seconds("--stale-after", stale_after)
     checks.check_present(output=out)
     if not urls.is_remote(out) and not urls.filesystem(out)[0].isdir(out):
         raise SettingsError(f"the output {out} is not a folder")

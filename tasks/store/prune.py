@@ -15,7 +15,7 @@ from floeline.tasks.store.datasets import MARK, USED
 from floeline.tasks.store.leases import Lease, leases
 
 _FILE = re.compile(r"(?P<key>[0-9a-f]{24})/(?P<attempt>[0-9a-f]{17}\.zarr)/(?P<name>.+)")
-_SECONDS = {"": 86400, "s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _BYTES = {"b": 1} | {
     prefix + ending: base**power
     for power, prefix in enumerate("kmgt", 1)
@@ -69,8 +69,13 @@ def prune(
     return result
 
 
-def age_in_seconds(text: str | None, flag: str = "--older-than") -> float | None:
-    return _quantity(flag, text, _SECONDS, "30d, 12h or 2w")
+def age_in_seconds(text: str | None) -> float | None:
+    """A bare number is days."""
+    return _quantity("--older-than", text, _SECONDS | {"": _SECONDS["d"]}, "30d, 12h or 2w")
+
+
+def span_in_seconds(flag: str, text: str | None) -> float | None:
+    return _quantity(flag, text, _SECONDS, "36h, 90min or 2d")
 
 
 def size_in_bytes(text: str | None) -> float | None:

@@ -1,6 +1,5 @@
 """`floeline serve` with its own server, and the deployments of prefect.yaml on a process worker."""
 
-import json
 import os
 import re
 import shutil
@@ -97,7 +96,9 @@ def test_a_process_worker_runs_the_deployments_of_prefect_yaml(floeline, prefect
     (scene,) = operating.write_archive(tmp_path / "inbox", 1)
     shutil.copy(str(files("floeline.deployments") / "prefect.yaml"), tmp_path)
     places = {"FLOELINE_INBOX": str(scene.parent), "FLOELINE_CHARTS": str(scene.parent), "FLOELINE_OUT": str(out)}
-    options = {"program": prefect, "cwd": tmp_path, "env": os.environ | places | {"PREFECT_WORKER_QUERY_SECONDS": "1"}}
+    # With no encoder to be had, the map needs review whatever it shows.
+    settings = {"PREFECT_WORKER_QUERY_SECONDS": "1", "FLOELINE_HOME": str(tmp_path / "home"), "HF_HUB_OFFLINE": "1"}
+    options = {"program": prefect, "cwd": tmp_path, "env": os.environ | places | settings}
     ask(prefect_api, "work_pools/", {"name": "floeline", "type": "process"})
     with background(tmp_path / "worker", "worker", "start", "--pool", "floeline", **options) as worker:
         with background(tmp_path / "deploy", "--no-prompt", "deploy", "--all", **options) as deploy:
@@ -109,8 +110,7 @@ def test_a_process_worker_runs_the_deployments_of_prefect_yaml(floeline, prefect
         deployment = ask(prefect_api, "deployments/name/daily/daily-pool")
         ask(prefect_api, f"deployments/{deployment['id']}/create_flow_run", {"parameters": {"settle": 0}})
         (run,) = worker.wait_for(lambda: ended(prefect_api, out, "daily"), "the daily run")
-    doubted = json.loads((out / scene.stem / "summary.json").read_text())["needs_review"]
-    assert run["state"]["message"] == "1 scene: 1 mapped" + "; 1 to review" * doubted
+    assert run["state"]["message"] == "1 scene: 1 mapped; 1 to review"
     assert list(maps(out)) == [scene.stem]
 
 

@@ -7,8 +7,9 @@ from starlette.applications import Starlette
 from starlette.responses import Response
 from starlette.routing import Route
 
-from floeline.flows._server.registry import Server
+from floeline.flows._server.registry import Server, running
 from floeline.flows._server.server_main import RetryWhenBusy, _has_automations
+from floeline.tasks.compute import processes
 from tests.support.operating import ask
 
 
@@ -51,3 +52,13 @@ def test_a_server_that_removes_its_folder_as_it_is_listed_has_no_clients(tmp_pat
     with monkeypatch.context() as patch:
         patch.setattr(os, "scandir", lambda folder: server.folder.rmdir() or scandir(folder))
         assert server.living("client") == []
+
+
+def test_a_machine_leaves_alone_the_servers_of_another_that_shares_its_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("FLOELINE_HOME", str(tmp_path))
+    (server := Server(1, False)).enter("server")
+    with monkeypatch.context() as there:
+        there.setattr(processes, "machine", lambda: "another")
+        there.setattr(processes, "living", lambda name: None)
+        assert running() == []
+    assert running() == [server]

@@ -2,13 +2,15 @@
 
 import json
 import shutil
-from itertools import takewhile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from floeline.config import load_settings
+from floeline.tasks.job import Job
 from floeline.tasks.pipeline.recipe import settings_key
+from floeline.tasks.pipeline.running import each_stage, run_stage
 from floeline.tasks.pipeline.table import STAGES
 from floeline.tasks.products.ledger import is_whole, records
 from floeline.tasks.readers.charts import read_chart
@@ -74,7 +76,19 @@ def test_the_published_chart_reads_back(folder):
     assert chart.areas_km2.sum() == pytest.approx(4.8 * 6.4, rel=0.05)
 
 
-def test_a_new_run_uses_the_store_and_gives_every_old_key(version, folder, in_process):
+@pytest.mark.parametrize("version", [2])
+def test_only_a_raised_version_keeps_a_stored_stage_from_being_used(version, folder, monkeypatch):
+    """Keys are made as they were. The stages from `name` on have a model in their keys, which may change."""
+    (scene,) = folder.glob("inputs/simulated_2*.tif")
+    job = Job(str(scene), load_settings(config=folder / "settings.yaml"), Store(str(folder / "out/store")))
+    assert run_stage("ingest", job).status == "computed"
+    for stage, number in STAGE_VERSIONS[version].items():
+        monkeypatch.setitem(STAGES, stage, replace(STAGES[stage], version=number))
+    found = {stage: outcome.status for stage, outcome, _ in each_stage(job, "segment")}
+    assert found == dict.fromkeys(("ingest", "calibrate", "despeckle", "texture", "segment"), "cached")
+
+
+def test_a_new_run_gives_every_old_key(folder, in_process):
     (scene,), (chart,) = folder.glob("inputs/simulated_2*.tif"), folder.glob("inputs/*.shp")
     earlier = read_json(folder, "out/*/summary.json")
     inputs = ("--chart", chart, "--reference", folder / "inputs/simulated_truth.tif")
@@ -82,11 +96,5 @@ def test_a_new_run_uses_the_store_and_gives_every_old_key(version, folder, in_pr
         "run", scene, *inputs, "--config", folder / "settings.yaml", "--out", folder / "out", "--json"
     )
     assert set(leaves(earlier)) <= set(leaves(summary))
-
-    def unchanged(stage):
-        return STAGE_VERSIONS[version].get(stage) == STAGES[stage].version
-
-    cached = [stage for stage, entry in summary["stages"].items() if entry["status"] == "cached"]
-    assert cached == list(takewhile(unchanged, summary["stages"]))
     (polygon,) = read_json(folder, "chart.json")
     assert leaves(polygon).keys() <= leaves(in_process("chart", chart, "--json")[0]).keys()

@@ -38,6 +38,7 @@ def test_only_a_new_scene_is_mapped_and_the_old_ones_are_in_the_series(folder, i
     add_scene(folder, 3)
     rows = backfill(folder, in_process)
     assert [(row["status"], row["new"]) for row in rows] == [("ok", False), ("ok", False), ("ok", True)]
+    assert [row["outdated"] for row in rows] == [True, True, False]
     days = xr.open_zarr(folder / "out/series.zarr")
     assert days.time.dt.day.values.tolist() == [1, 2, 3]
     assert days.ice_concentration.mean(["y", "x"]).values == pytest.approx([50] * 3, abs=10)

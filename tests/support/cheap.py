@@ -84,6 +84,7 @@ class Site:
     def scene(self, name, seed=0, east_km=0):
         """Write a scene of 10 km a side into the inbox. Its name gives its time."""
         (path := self.inbox / name).parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)
         pixels = np.random.default_rng(seed).uniform(0.01, 0.09, (SIDE, SIDE)).astype("f4")
         return write_tiff(path, pixels, at(760 + east_km, spacing=SPACING))
 

@@ -98,7 +98,7 @@ class _Handler(BaseHTTPRequestHandler):
         with suppress(ConnectionError):
             self.wfile.write(content)
 
-    do_GET = do_HEAD = do_POST = do_PUT = do_DELETE = answer
+    do_GET = do_HEAD = do_POST = do_PATCH = do_PUT = do_DELETE = answer
 
     def drip(self, start):
         self.close_connection = True
@@ -109,7 +109,8 @@ class _Handler(BaseHTTPRequestHandler):
                 self.wfile.write(b" ")
 
     def passed_on(self, url, asked):
-        reply = self.server.client.request(asked.method, url, headers=asked.headers, content=asked.body)
+        headers = asked.headers | {"accept-encoding": "identity"}
+        reply = self.server.client.request(asked.method, url, headers=headers, content=asked.body)
         kept = ("content-length", "content-type", "content-range", "etag", "last-modified")
         return reply.status_code, {name: reply.headers[name] for name in kept if name in reply.headers}, reply.content
 

@@ -4,6 +4,7 @@ import re
 import sys
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import httpx
 
@@ -33,7 +34,8 @@ class Served:
 
 @contextmanager
 def s3_served(log, bucket):
-    with background(log, "-H", "127.0.0.1", "-p", 0, program=(sys.executable, "-m", "moto.server")) as moto:
+    program = (sys.executable, "-P", Path(__file__).with_name("moto_server.py"))
+    with background(log, "-H", "127.0.0.1", "-p", 0, program=program) as moto:
         moto.says("Press CTRL+C")
         endpoint = moto.output.split("Running on ")[1].split()[0].split("\x1b")[0]
         httpx.put(f"{endpoint}/{bucket}", trust_env=False, verify=False, timeout=120).raise_for_status()

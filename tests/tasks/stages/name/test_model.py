@@ -9,10 +9,12 @@ from floeline.algorithms.naming import _encoder
 from floeline.algorithms.naming._model import Model, shipped_json
 from floeline.config import SettingsError, load_settings
 from floeline.tasks.compute.environment import home
+from floeline.tasks.io import web
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.pipeline.running import run_stage, run_stages
 from floeline.tasks.pipeline.summary import summarise
-from floeline.tasks.stages.name.model import WEIGHTS, EncoderUnavailable, encoder_from
+from floeline.tasks.stages.name.model import REVISION, WEIGHTS, EncoderUnavailable, encoder_file, encoder_from
+from tests.support.file_server import file_server
 from tests.support.rasters import job_for
 from tests.support.web import served
 
@@ -65,6 +67,16 @@ def test_the_encoder_is_fetched_once_and_again_if_its_copy_is_damaged(weights, h
     assert encoder_from("hub")
 
 
+def test_a_busy_hub_is_asked_again_for_the_pinned_revision(weights, hub, tmp_path, monkeypatch):
+    (pinned := hub.parent.with_name(REVISION)).mkdir()
+    (pinned / WEIGHTS).symlink_to(weights)
+    hub.write_text("a later model")
+    with file_server(tmp_path / "hub") as server:
+        server.rules[WEIGHTS] = [503, 503]
+        monkeypatch.setenv("HF_ENDPOINT", server.url)
+        assert encoder_file(load_settings()).stat().st_size == weights.stat().st_size
+
+
 def test_a_file_with_another_hash_is_never_used(hub, tmp_path, monkeypatch):
     hub.write_text("<html>Sign in to this network</html>")
     with served(tmp_path / "hub") as url:
@@ -78,6 +90,7 @@ def test_a_file_with_another_hash_is_never_used(hub, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("status", [404, 503, "offline"])
 def test_with_no_hub_the_built_in_model_runs_and_the_summary_says_so(weights, name, hub, tmp_path, monkeypatch, status):
+    monkeypatch.setattr(web, "DELAYS_S", [0])
     with served(tmp_path, 500 if status == "offline" else status) as url:
         monkeypatch.setenv("HF_ENDPOINT", url)
         monkeypatch.setenv("HF_HUB_OFFLINE", str(int(status == "offline")))
@@ -86,8 +99,10 @@ def test_with_no_hub_the_built_in_model_runs_and_the_summary_says_so(weights, na
     assert (summary["namer"]["classifier"], encoded["namer"]["classifier"]) == ("built-in", "encoder")
     assert "The built-in model" in summary["warnings"][-1]
     assert key(summary) != key(encoded)
+    assert any("encoder could not be fetched" in reason for reason in summary["review_reasons"])
     asked = name("classify.encoder=none")
     assert (asked["ice_fraction"], asked["warnings"]) == (summary["ice_fraction"], [])
+    assert not any("encoder" in reason for reason in asked["review_reasons"])
 
 
 def test_the_key_follows_the_content_of_the_model_and_the_encoder(weights, name, tmp_path):

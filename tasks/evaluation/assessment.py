@@ -41,6 +41,8 @@ class Assessment:
     """False if a file of its labels served as the prior."""
     review_reasons: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    label_warnings: tuple[str, ...] = ()
+    """Those of the warnings that doubt how its labels were read."""
     stages: dict[str, str] = field(default_factory=dict)
     """Whether each stage was `computed` or `cached`."""
     pictures: dict[str, bytes] = field(default_factory=dict)
@@ -82,6 +84,7 @@ def assess(scene: LabelledScene, job: Job) -> Assessment | None:
         prior=prior,
         independent=not any(served_as_prior(url, job) for url in (*scene.truth, *scene.concentration)),
         warnings=[*warnings, *of_prior, *labels.warnings],
+        label_warnings=labels.warnings,
         stages={stage: outcome.status for stage, outcome in outcomes.items()},
         pictures={name: band_picture(band) for name, band in bands.items()}
         | map_pictures(labels.truth, mapped, confidence),

@@ -19,6 +19,7 @@ Evaluation = dict[str, Any]
 FORMAT_VERSION = 1
 _UNSTATED = "unstated"
 _NO_LABELS = "no scene has labels: put a NAME_truth raster beside each, or give --charts"
+_SHOWN_DOUBTS = 3
 
 
 def scenes_to_evaluate(folders: Sequence[str], charts: str | None, request: Request) -> Found:
@@ -146,7 +147,7 @@ def _average(values: Sequence[float | None]) -> float | None:
 
 
 def _caveats(assessed: Sequence[Assessment]) -> list[str]:
-    """Word the warnings that qualify the means: failed and fitted scenes, one-sided labels, the encoder, the prior."""
+    """Word the warnings that qualify the means: failed and fitted scenes, doubtful labels, the encoder, the prior."""
     mean, texts = _mean(assessed), []
     if mean["failed"]:
         texts.append(
@@ -166,6 +167,10 @@ def _caveats(assessed: Sequence[Assessment]) -> list[str]:
         texts.append(
             f"{without} of these {mean['scenes']} scenes were mapped without the prior; their warnings say why"
         )
+    doubts = [warning for each in assessed for warning in each.label_warnings]
+    texts += doubts[:_SHOWN_DOUBTS]
+    if len(doubts) > _SHOWN_DOUBTS:
+        texts.append(f"{len(doubts) - _SHOWN_DOUBTS} more warnings on labels stand with their scenes")
     for lacking, held in (("ice", "water"), ("water", "ice")):
         if mean[f"{lacking}_recall"] is None and mean[f"{held}_recall"] is not None:
             texts.append(

@@ -36,6 +36,14 @@ def evaluated(*assessed):
     return evaluation_of(Found([each.scene for each in assessed], [], []), assessed)
 
 
+def test_a_doubt_on_one_scenes_labels_qualifies_the_means(tmp_path):
+    write_labelled(tmp_path, "a", None)
+    write_image(tmp_path / "a_truth.tif", np.uint8(255) * (backscatter()[0] > np.median(backscatter()[0])))
+    (scene,) = find_labelled([str(tmp_path)]).scenes
+    doubted = assess(scene, job_for(scene.scene, tmp_path / ".store", "classify.encoder=null", preset="ice"))
+    assert "a_truth.tif labels no ice" in evaluated(doubted, assessment("b", 10))["warnings"][0]
+
+
 def test_labels_of_one_class_are_warned_of():
     assert ["the labels hold no water" in text for text in evaluated(assessment("a", 10))["warnings"]] == [True]
 

@@ -7,8 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from floeline.config import load_settings
 from floeline.tasks.errors import UnavailableError
 from floeline.tasks.io import connections, web
+from floeline.tasks.pipeline.request import Request
 from floeline.tasks.runner import cluster
 from tests.support.file_server import file_server
 
@@ -40,12 +42,17 @@ def test_workers_that_share_no_folder_take_turns_too(server, tmp_path):
     def as_own_machine():
         os.environ.update(FLOELINE_HOME=str(tmp_path / str(os.getpid())), FLOELINE_CONNECTIONS="1")
 
+    def fetch(job):
+        return web.get_json(job.scene)
+
     options = {"n_workers": 2, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as client:
         client.run(as_own_machine)
         address = workers.scheduler_address
+        request = Request.checked(str(tmp_path / "out"), load_settings(), scheduler=address)
+        job = request.job(f"{server.url}/slow")
         with ThreadPoolExecutor(8) as pool:
-            list(pool.map(lambda _: cluster.run_on(address, web.get_json, f"{server.url}/slow"), range(8)))
+            list(pool.map(lambda _: cluster.run_on(request, fetch, job), range(8)))
         cluster.disconnect(address)
     assert server.at_once == [1] * 8 and len(list(tmp_path.glob("*/connections"))) == 2
 

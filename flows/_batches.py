@@ -23,9 +23,10 @@ from floeline.tasks.io import urls
 from floeline.tasks.log import say
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.pipeline.running import Outcome
-from floeline.tasks.pipeline.table import STAGES
+from floeline.tasks.pipeline.table import STAGES, VERSIONS
 from floeline.tasks.products import output
-from floeline.tasks.products.status import Run, note_run, now
+from floeline.tasks.products.status import Run, note_run, now, status
+from floeline.tasks.report.index import restate_run
 from floeline.tasks.runner import cluster, on_worker
 from floeline.tasks.runner.local_cluster import local_cluster, most_workers
 from floeline.tasks.series.update import update_products
@@ -111,6 +112,7 @@ def note_end(out: str, run: Run, error: BaseException) -> None:
     with suppress(Exception):
         stopped = isinstance(error, cancelling.Stopped)
         note_run(out, run.ending("cancelled") if stopped else run.ending("failed", one_line(error)))
+        restate_run(out, status(out, [], VERSIONS))
 
 
 def _work(kind: str, planned: Plan, batch: BatchRequest, rows: list[Row]) -> None:
@@ -154,7 +156,9 @@ def _sum_up(planned: Plan, batch: BatchRequest, rows: list[Row], today: str | No
     out, names, notices = batch.request.out, {row.name for row in rows}, sorted(planned.chart_problems.values())
     # A backfill and a daily run may share an output.
     with locks.holding(locks.lock_at(urls.join(out, output.LOCKS, "series"))):
-        return retrying(update_products, out, batch.selection.region, names, today, notices, batch.selection.shrink)
+        return retrying(
+            update_products, out, batch.selection.region, names, today, notices, batch.selection.shrink, run
+        )
 
 
 def _final_state(kind: str, batch: Batch) -> State[Any]:

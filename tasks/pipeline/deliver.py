@@ -82,7 +82,8 @@ def deliver(job: Job, summary: Summary, out: str, sighting: Sighting | None = No
     if sighting.content in (None, earlier.content) and ledger.is_whole(out, earlier):
         refuse_poorer(recipe, earlier.recipe)
     ledger.note_replacing(out, earlier)
-    names = _products(job, summary, folder)
+    # Only a batch gives a stamp, and every batch ends by writing the index.
+    names = _products(job, summary, folder, sighting.stamp is not None or urls.exists(urls.join(out, output.INDEX)))
     # Products left by a run with other settings would be mistaken for this run's.
     for stale in set(earlier.files) - set(names.values()):
         urls.remove(urls.join(folder, urls.basename(stale)))
@@ -124,7 +125,7 @@ def _write_summary(summary: Summary, folder: str, names: dict[str, str]) -> Summ
     return summary
 
 
-def _products(job: Job, summary: Summary, folder: str) -> dict[str, str]:
+def _products(job: Job, summary: Summary, folder: str, indexed: bool) -> dict[str, str]:
     from floeline.tasks.products.stac import stac_item
     from floeline.tasks.report import render
 
@@ -136,5 +137,5 @@ def _products(job: Job, summary: Summary, folder: str) -> dict[str, str]:
     if item := stac_item(job, summary["name"], time, names, summary["review_reasons"]):
         names["stac"] = output.STAC_ITEM
         urls.write_json(urls.join(folder, names["stac"]), item)
-    urls.write(urls.join(folder, names["report"]), render(job, summary | {"files": names}).encode())
+    urls.write(urls.join(folder, names["report"]), render(job, summary | {"files": names}, indexed).encode())
     return dict(names)

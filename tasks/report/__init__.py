@@ -16,7 +16,7 @@ def prepare(job: "Job", writer: "Writer") -> None:
     preparation.prepare(job, writer)
 
 
-def render(job: "Job", summary: dict[str, Any]) -> str:
+def render(job: "Job", summary: dict[str, Any], indexed: bool = False) -> str:
     from floeline.tasks.report import rendering
 
-    return rendering.render(job, summary)
+    return rendering.render(job, summary, indexed)

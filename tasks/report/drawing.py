@@ -21,7 +21,10 @@ class Entry:
 
 @dataclass(frozen=True)
 class MapLayer:
-    """A layer of the map. It holds a picture, or outlines, or fills for another layer's outlines."""
+    """A layer of the map. It holds a picture, or outlines, or fills for another layer's outlines.
+
+    One that holds nothing is filled by the page's script. A mask is always shown, and its outlines are filled.
+    """
 
     name: str
     title: str

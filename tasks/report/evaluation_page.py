@@ -22,7 +22,7 @@ COLUMNS: dict[str, tuple[str, Callable[[float | None], str]]] = {
     "concentration_r2": ("Concentration R2", partial(number, digits=2)),
 }
 """The title of each score that is shown, and how it is written."""
-_SIDE = 400
+_SIDE = 600
 _ICE_AND_WATER: palettes.Palette = {0: ("water", colours.ICE_FREE), 1: ("ice", colours.UNDEFINED_ICE)}
 _ERRORS: palettes.Palette = {
     0: ("right", (112, 126, 140)),

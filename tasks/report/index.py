@@ -1,20 +1,26 @@
 """The index of an output folder: the region's map and series, the scenes that need attention, and all the others."""
 
+import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime
+from itertools import pairwise
 from statistics import median
-from typing import Any
 
-from floeline.algorithms._surface import TITLES, WATER_AND_ICE, Surface
+from floeline.algorithms._surface import TITLES, Surface
 from floeline.tasks.io import urls
 from floeline.tasks.products import colours, output
 from floeline.tasks.products.record import Record
-from floeline.tasks.report.pages import number, page
+from floeline.tasks.products.status import Status
+from floeline.tasks.report.pages import number, page, percent
 from floeline.tasks.report.plots import ACCENT, Axis, Plot
 from floeline.tasks.report.region_map import RegionView, region_map
 
-_SHOWN_DAYS = 8
+_SHOWN_MOSAICS = 8
+_LONGEST_GAP_DAYS = 7
+"""A plot's line is broken where points are further apart."""
+_SURFACES = [code for code in Surface if code != Surface.NO_DATA]
 _MOST_POINTS = 1500
 _DAY_S = 86400
 _SERIES = {
@@ -26,9 +32,17 @@ _SERIES = {
 
 
 def write_index(
-    out: str, records: Sequence[Record], regions: Sequence[RegionView] = (), notices: Sequence[str] = ()
+    out: str,
+    records: Sequence[Record],
+    status: Status,
+    regions: Sequence[RegionView] = (),
+    notices: Sequence[str] = (),
+    mosaics: Sequence[tuple[str, str, int]] = (),
 ) -> str:
-    """Write the page and give its URL. It holds no clock, so a run that did nothing leaves it as it is."""
+    """Write the page and give its URL.
+
+    `mosaics` are the date, the file's stem and the number of scenes of each mosaic that no region's map stands for.
+    """
     records = sorted(records, key=lambda record: (record.time or "", record.name), reverse=True)
     mapped = {record.name: record for record in records if record.status == "ok"}
     errors = [record.concentration_rmse for record in mapped.values() if record.concentration_rmse is not None]
@@ -36,28 +50,29 @@ def write_index(
     for record in mapped.values():
         months[record.time[:7] if record.time else "No date"].append(record)
     plots = {
-        "Concentration RMSE against the chart": _scene_plot(records, "concentration_rmse", "RMSE, points"),
-        "Concentration bias against the chart": _scene_plot(records, "concentration_bias", "Bias, points"),
-        "Ice fraction": _scene_plot(records, "ice_fraction", "Percent of the sea", 100),
+        "Concentration RMSE against the chart": _scene_plot(records, "concentration_rmse", "RMSE", " points"),
+        "Concentration bias against the chart": _scene_plot(records, "concentration_bias", "Bias", " points"),
+        "Ice fraction": _scene_plot(records, "ice_fraction", "Ice in the sea", "%"),
     }
-    folders = urls.entries(urls.join(out, output.DAYS))
-    days = sorted((day for day, is_folder in folders.items() if is_folder), reverse=True)
+    shown = [
+        {"day": day, "stem": f"{output.DAYS}/{day}/{stem}", "scenes": count}
+        for day, stem, count in sorted(mosaics, reverse=True)
+    ]
     html = page(
         "index.html",
         regions=[region_map(view, mapped) | {"plots": _series_plots(view)} for view in regions],
         series_legend=dict(_SERIES.values()),
-        concentration_legend={title: colours.css(colour) for _, title, colour in colours.CONCENTRATION_COLOURS},
-        type_legend=_legend(WATER_AND_ICE),
-        surface_legend=_legend([code for code in Surface if code != Surface.NO_DATA]),
-        land_colour=colours.css(colours.LAND),
+        surface_legend={TITLES[code]: colours.css(colours.SURFACE_COLOURS[code]) for code in _SURFACES},
+        status=status,
+        outdated={scene["name"] for scene in status.outdated},
         mapped=list(mapped.values()),
         months=months,
         failed=[record for record in records if record.failure],
         times=[record.time for record in mapped.values() if record.time],
         scored=len(errors),
         median_rmse=median(errors) if errors else None,
-        mosaics=[mosaic for day in days[:_SHOWN_DAYS] for mosaic in _mosaics(out, day)],
-        earlier_days=days[_SHOWN_DAYS:],
+        mosaics=shown[:_SHOWN_MOSAICS],
+        earlier_mosaics=shown[_SHOWN_MOSAICS:],
         plots={title: plot for title, plot in plots.items() if plot is not None},
         notices=notices,
         basename=urls.basename,
@@ -67,15 +82,11 @@ def write_index(
     return urls.join(out, output.INDEX)
 
 
-def _legend(codes: Sequence[Surface]) -> dict[str, str]:
-    return {TITLES[code]: colours.css(colours.SURFACE_COLOURS[code]) for code in codes}
-
-
-def _mosaics(out: str, day: str) -> list[Mapping[str, Any]]:
-    mosaics = urls.read_json(urls.join(out, output.DAYS, day, output.MOSAIC_CONTENTS)).get("mosaics", {})
-    return [
-        {"day": day, "stem": f"{output.DAYS}/{day}/{stem}", "scenes": len(names)} for stem, names in mosaics.items()
-    ]
+def restate_run(out: str, status: Status) -> None:
+    """Put the last run into the index that is there, for a run that ends without writing a new one."""
+    url, line = urls.join(out, output.INDEX), page("last_run.html", status=status).encode(errors="replace")
+    with suppress(FileNotFoundError):
+        urls.update(url, re.sub(rb'(?s)<p id="run".*?</p>', lambda _: line, urls.read(url), count=1))
 
 
 def _day_axis(first: int, last: int, margin: float = 0) -> Axis:
@@ -97,20 +108,28 @@ def _series_plots(view: RegionView) -> dict[str, Plot]:
     shares = Plot("Ice as a share of the observed sea, by day", axis, Axis("Percent", 0, 100), height=240)
     radius = 3.5 if len(days) < 60 else 1.5
     for column, (name, colour) in _SERIES.items():
-        lines = [(areas, {at: day.areas[column] / unit for at, day in days.items()})]
+        km2 = {at: day.areas[column] for at, day in days.items()}
+        lines = [(areas, {at: (value / unit, f"{number(value)} km²") for at, value in km2.items()})]
         if column != "observed_area_km2":
-            seen = {at: day.areas for at, day in days.items() if day.areas["observed_area_km2"]}
-            lines.append((shares, {at: 100 * km2[column] / km2["observed_area_km2"] for at, km2 in seen.items()}))
+            parts = {at: km2[at] / seen for at, day in days.items() if (seen := day.areas["observed_area_km2"])}
+            lines.append((shares, {at: (100 * part, percent(part)) for at, part in parts.items()}))
         for plot, values in lines:
-            plot.line(values.items(), colour)
-            for at, value in values.items():
-                plot.point(at, value, f"{days[at].date}, {name}: {number(value)}", radius, colour, days[at].date)
+            _broken_line(plot, [(at, height) for at, (height, _) in values.items()], colour)
+            for at, (height, text) in values.items():
+                plot.point(at, height, f"{days[at].date}, {name}: {text}", radius, colour, days[at].date)
     return {"Areas": areas, "Share of the observed sea": shares}
 
 
-def _scene_plot(records: Sequence[Record], field: str, title: str, scale: float = 1) -> Plot | None:
+def _broken_line(plot: Plot, points: Sequence[tuple[float, float]], colour: str = ACCENT) -> None:
+    """Join points in order of their days, but not across a long time with no data."""
+    gaps = [at for at in range(1, len(points)) if int(points[at][0]) - int(points[at - 1][0]) > _LONGEST_GAP_DAYS]
+    for start, stop in pairwise([0, *gaps, len(points)]):
+        plot.line(points[start:stop], colour)
+
+
+def _scene_plot(records: Sequence[Record], field: str, title: str, unit: str) -> Plot | None:
     """A point for each scene, unless there are too many, and a line through each day's median."""
-    first = date(1970, 1, 1).toordinal()
+    first, scale = date(1970, 1, 1).toordinal(), 100 if unit == "%" else 1
     points = [
         (first + datetime.fromisoformat(record.time).timestamp() / _DAY_S, scale * value, record.name)
         for record in records
@@ -123,10 +142,11 @@ def _scene_plot(records: Sequence[Record], field: str, title: str, scale: float 
         days[int(when)].append((when, value))
     values = [0, *(value for _, value, _ in points)]
     margin = 0.1 * (max(values) - min(values)) or 1
-    heights = Axis(title, min(values) and min(values) - margin, 100 if scale == 100 else max(values) + margin)
+    low, high = min(values) and min(values) - margin, 100 if unit == "%" else max(values) + margin
+    heights = Axis(f"{title}, {unit.strip()}", low, high)
     plot = Plot(f"{title} over time", _day_axis(min(days), max(days)), heights, height=240)
-    plot.line((median(x for x, _ in days[day]), median(y for _, y in days[day])) for day in sorted(days))
+    _broken_line(plot, [(median(x for x, _ in days[day]), median(y for _, y in days[day])) for day in sorted(days)])
     if len(points) <= _MOST_POINTS:
         for when, value, name in points:
-            plot.point(when, value, f"{name}: {number(value)}")
+            plot.point(when, value, f"{name}: {number(value)}{unit}")
     return plot

@@ -1,24 +1,29 @@
-"""What the index draws of the daily product: the region's map with its days, and the series of their areas."""
+"""The index's map of a region: its layers, which are drawn as a report's are, and the days that fill them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import shapely
 
 from floeline.algorithms._arrays import Mask
-from floeline.tasks.geo.grid import LONLAT, SOUTH, Geometries, Grid
-from floeline.tasks.geo.ground import Ground
-from floeline.tasks.products import output
+from floeline.algorithms._surface import TITLES, WATER_AND_ICE
+from floeline.tasks.geo.grid import SOUTH, Geometries, Grid
+from floeline.tasks.products import colours, output
 from floeline.tasks.products.record import Record
-from floeline.tasks.report import outlines
+from floeline.tasks.report import outlines, palettes
+from floeline.tasks.report.drawing import Entry, MapLayer
+from floeline.tasks.report.view import graticule, view_of
 
 _COAST_POINTS = 40_000
 _REGION_POINTS = 5_000
 _FOOTPRINT_TOLERANCE = 0.01
 """How far a drawn footprint may stray, as a share of its size."""
-_PARALLELS_PER_DEGREE = 4
+_PICTURES = {"concentration": output.DAY_PICTURE, "type": output.DAY_TYPE_PICTURE}
+"""The file in a day's folder that fills each layer."""
+_STATUSES = {8: "needs review"}
+"""What the readout adds for a value of an observed cell's `status_flag`."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,10 @@ class DayView:
     """The left, top, width and height of its pictures, in cells."""
     footprints: Mapping[str, shapely.Polygon]
     """Each scene's footprint, in the grid's projection."""
+    mosaic: str | None = None
+    """The name of the GeoTIFF in the day's folder that has these scenes at their own resolution."""
+    outdated: Collection[str] = ()
+    """The scenes whose maps an older recipe made."""
 
 
 @dataclass(frozen=True)
@@ -46,75 +55,117 @@ class RegionView:
 
 
 def region_map(view: RegionView, records: Mapping[str, Record]) -> dict[str, Any]:
-    """The paths that the template draws, and the `data` of its script. Coordinates count cells."""
-    height, width = view.grid.shape
-    whole = shapely.box(0, 0, width, height)
-    region = whole if view.outline is None else _in_cells(np.array([view.outline]), view.grid)[0].intersection(whole)
-    footprints = [_in_cells(np.array(list(day.footprints.values())), view.grid) for day in view.days]
-    left, top, right, bottom = whole.bounds if view.fixed else shapely.total_bounds(np.concatenate(footprints))
+    """The `drawing` for templates/map.html, and the `data` for static/days.js. `records` are those with a map.
+
+    Coordinates count cells from the corner of the part of the grid that the map opens on.
+    """
+    left, top, right, bottom = _opening(view)
+    grid = _part(view.grid, left, top, right, bottom)
     days = [
         {
             "date": day.date,
             "areas": [round(day.areas[f"{name}_km2"]) for name in ("observed_area", "ice_extent", "ice_area")],
-            "picture": day.picture,
-            "scenes": _scenes(dict(zip(day.footprints, shapes, strict=True)), records),
+            "box": [day.picture[0] - left, day.picture[1] - top, *day.picture[2:]],
+            "scenes": _scenes(day, grid, records),
+            "mosaic": day.mosaic,
         }
-        for day, shapes in zip(view.days, footprints, strict=True)
+        for day in view.days
     ]
-    cell_m = np.sqrt(Ground(view.grid).pixel_areas(np.array([[width, height]]) / 2)[0])
     return {
         "view": view,
-        "hemisphere": "South" if view.grid.crs == SOUTH else "North",
-        "land": _land(*view.land, view.grid),
-        "region": outlines.paths(np.array([region]), 0.1, _REGION_POINTS)[0],
+        "hemisphere": "South" if grid.crs == SOUTH else "North",
         "file": lambda name: output.named(name, view.suffix),
+        "drawing": {
+            "view": view_of(grid) | {"step": 1, "graticule": _graticule(grid), "titles": {}},
+            "layers": _layers(view, grid),
+        },
         "data": {
-            "home": [round(float(side), 1) for side in (left, top, right - left, bottom - top)],
-            "cellKm": round(float(cell_m) / 1000, 3),
-            "graticule": _graticule(view.grid),
             "folder": output.DAYS,
+            "corner": [left, top],
+            "pictures": {layer: output.named(file, view.suffix) for layer, file in _PICTURES.items()},
+            "readout": output.named(output.DAY_READOUT, view.suffix),
+            "types": {int(code): TITLES[code] for code in WATER_AND_ICE},
+            "statuses": _STATUSES,
             "days": days,
         },
     }
+
+
+def _layers(view: RegionView, grid: Grid) -> list[MapLayer]:
+    """From the bottom up. Those with no picture and no paths are filled for each day."""
+    height, width = grid.shape
+    whole = shapely.box(0, 0, width, height)
+    region = whole if view.outline is None else _in_cells(np.array([view.outline]), grid)[0].intersection(whole)
+    sea = "".join(outlines.paths(np.array([region]), 0.1, _REGION_POINTS))
+    concentrations = [Entry(title, colours.css(colour)) for _, title, colour in colours.CONCENTRATION_COLOURS]
+    types = [Entry(title, colours.css(colour)) for title, colour in map(palettes.SURFACE.__getitem__, WATER_AND_ICE)]
+    return [
+        MapLayer("sea", "", "mask", [Entry("not observed", "#66737f")], on=True, paths=[("", sea)]),
+        MapLayer("land", "", "mask", [Entry("land", colours.css(colours.LAND))], on=True, paths=_land(view, grid)),
+        MapLayer("concentration", "Concentration", "map", concentrations, "in WMO colours", on=True),
+        MapLayer("type", "Ice type", "map", types, "the commonest in each cell"),
+        MapLayer("scenes", "Scenes", "lines", [Entry("scene", "#ffffff")], on=True),
+        MapLayer("review", "To review", "lines", [Entry("needs review", "#ff4fd8")], on=True),
+        MapLayer("graticule", "Graticule", "lines", on=True),
+    ]
+
+
+def _opening(view: RegionView) -> list[int]:
+    """The left, top, right and bottom of the region's grid, or of the scenes in a grid that follows them."""
+    size = np.tile(view.grid.shape[::-1], 2)
+    footprints = np.array([shape for day in view.days for shape in day.footprints.values()], object)
+    if view.fixed:
+        return [0, 0, *view.grid.shape[::-1]]
+    bounds = shapely.total_bounds(_in_cells(footprints, view.grid))
+    return [int(side) for side in np.clip([*np.floor(bounds[:2]), *np.ceil(bounds[2:])], 0, size)]
+
+
+def _part(grid: Grid, left: int, top: int, right: int, bottom: int) -> Grid:
+    a, b, _, d, e, _ = grid.transform
+    x, y = map(float, grid.to_map(top, left))
+    return replace(grid, shape=(bottom - top, right - left), transform=(a, b, x, d, e, y))
 
 
 def _in_cells(shapes: Geometries, grid: Grid) -> Geometries:
     return shapely.transform(shapes, lambda xy: np.stack(grid.to_pixel(*xy.T)[::-1], -1))
 
 
-def _scenes(footprints: Mapping[str, shapely.Polygon], records: Mapping[str, Record]) -> list[list[Any]]:
-    """The name, time, need of review and corners of each scene that still has its report, the earliest first."""
-    present = sorted((records[name] for name in footprints if name in records), key=lambda record: record.time or "")
-    shapes = np.array([footprints[record.name] for record in present], object)
+def _scenes(day: DayView, grid: Grid, records: Mapping[str, Record]) -> list[dict[str, Any]]:
+    """A day's scenes, the earliest first. One that has no map of its own any more is archived."""
+    shapes = _in_cells(np.array(list(day.footprints.values()), object), grid)
     corners = shapely.simplify(shapes, _FOOTPRINT_TOLERANCE * np.sqrt(shapely.area(shapes)))
-    return [
-        [record.name, (record.time or "")[11:16], int(record.needs_review), _points(shape)]
-        for record, shape in zip(present, corners, strict=True)
-    ]
+    scenes = []
+    for name, shape in zip(day.footprints, corners, strict=True):
+        record = records.get(name)
+        tags = {
+            "archived": not record,
+            "needs review": record and record.needs_review,
+            "outdated": name in day.outdated,
+        }
+        points = " ".join(f"{value:g}" for value in shapely.get_coordinates(shape)[:-1].round(1).ravel().tolist())
+        scenes.append(
+            {
+                "name": name,
+                "time": record.time[11:16] if record and record.time else "",
+                "tags": [tag for tag, holds in tags.items() if holds],
+                "outline": f"M{points}z" if points else "",
+            }
+        )
+    return sorted(scenes, key=lambda scene: scene["time"])
 
 
-def _points(shape: shapely.Polygon) -> str:
-    return " ".join(f"{value:g}" for value in shapely.get_coordinates(shape)[:-1].round(1).ravel().tolist())
-
-
-def _land(own: Grid, land: Mask, grid: Grid) -> str:
+def _land(view: RegionView, grid: Grid) -> list[tuple[str, str]]:
     """Rings, to be filled by the even-odd rule. A frame of sea closes those that leave the mask."""
+    own, land = view.land
     framed, step = np.pad(land, 1), own.transform[0] / grid.transform[0]
     corner = np.array(grid.to_pixel(*own.to_map(-1, -1))[::-1])
     rings = shapely.transform(outlines.coastline(framed, framed.shape), lambda xy: corner + step * xy)
-    return "".join(outlines.paths(rings, 0.5 * step, _COAST_POINTS))
+    return [("", "".join(outlines.paths(rings, 0.5 * step, _COAST_POINTS)))]
 
 
-def _graticule(grid: Grid) -> dict[str, Any]:
-    """Parallels are circles round the pole and meridians are rays from it, so the script can draw them for any view."""
-    sign = -1 if grid.crs == SOUTH else 1
-    from_pole = np.arange(90 * _PARALLELS_PER_DEGREE + 1) / _PARALLELS_PER_DEGREE
-    rows, columns = grid.to_pixel(0, sign * (90 - from_pole), LONLAT)
-    down, across = rows - rows[0], columns - columns[0]
-    return {
-        "pole": [round(float(columns[0]), 2), round(float(rows[0]), 2)],
-        "sign": sign,
-        "greenwich": round(float(np.degrees(np.arctan2(down[-1], across[-1]))), 6),
-        "perDegree": _PARALLELS_PER_DEGREE,
-        "radii": np.hypot(down, across).round(1).tolist(),
-    }
+def _graticule(grid: Grid) -> list[dict[str, Any]]:
+    """The lines reach beyond the region, as the land does."""
+    height, width = grid.shape
+    margin = max(grid.shape) // 2
+    lines = graticule(_part(grid, -margin, -margin, width + margin, height + margin), nodes=129, most_lines=14)
+    return [line | {"points": (np.array(line["points"]) - margin).round(2).tolist()} for line in lines]

@@ -11,6 +11,7 @@ import yaml
 from floeline.config import Settings
 from floeline.config._load import overrides_of
 from floeline.tasks.job import Job
+from floeline.tasks.products import output
 from floeline.tasks.products.colours import css
 from floeline.tasks.report import drawing, figures, palettes
 from floeline.tasks.report.pages import number, page
@@ -31,8 +32,11 @@ _FILES = {
 }
 
 
-def render(job: Job, summary: dict[str, Any]) -> str:
-    """Render the report as HTML. The names in `summary["files"]` must be relative to the report."""
+def render(job: Job, summary: dict[str, Any], indexed: bool = False) -> str:
+    """Render the report as HTML. The names in `summary["files"]` must be relative to the report.
+
+    `indexed` says that the output has an index to link to, or is about to get one.
+    """
     drawn = drawing.load(job.done["publish"])
     scores = summary["validation"] or {}
     polygons = job.done["validate"].attrs["polygons"]
@@ -42,6 +46,7 @@ def render(job: Job, summary: dict[str, Any]) -> str:
     return page(
         "report.html",
         summary=summary,
+        index=indexed and f"../{output.INDEX}" + (f"#date={time:%Y-%m-%d}" if (time := _utc(summary)) else ""),
         scores=scores,
         drawing=drawn,
         facts=scene_facts(summary, drawn["view"]),
@@ -64,9 +69,9 @@ def render(job: Job, summary: dict[str, Any]) -> str:
 
 def scene_facts(summary: dict[str, Any], view: dict[str, Any] | None = None) -> list[str]:
     """List the time, sensor, bands and size, for the line under a page's heading."""
-    time = summary["time"] and datetime.fromisoformat(summary["time"])
+    time = _utc(summary)
     facts = [
-        time and f"{time.astimezone(UTC) if time.tzinfo else time:%Y-%m-%d %H:%M} UTC",
+        time and f"{time:%Y-%m-%d %H:%M} UTC",
         summary["sensor"],
         " + ".join(summary["looks"]),
     ]
@@ -74,6 +79,11 @@ def scene_facts(summary: dict[str, Any], view: dict[str, Any] | None = None) -> 
         spacing = f" of {summary['spacing_m']:.{3 + (summary['spacing_m'] > 999)}g} m" if summary["spacing_m"] else ""
         facts.append(f"{view['shape'][1]:,} \N{MULTIPLICATION SIGN} {view['shape'][0]:,} pixels{spacing}")
     return [fact for fact in facts if fact and fact != "unknown"]
+
+
+def _utc(summary: dict[str, Any]) -> datetime | None:
+    time = datetime.fromisoformat(summary["time"]) if summary["time"] else None
+    return time.astimezone(UTC) if time and time.tzinfo else time
 
 
 def command(summary: dict[str, Any]) -> str:

@@ -40,17 +40,17 @@ def view_of(grid: Grid) -> dict[str, Any]:
     }
 
 
-def graticule(grid: Grid) -> list[dict[str, Any]]:
+def graticule(grid: Grid, nodes: int = _NODES, most_lines: int = _MOST_LINES) -> list[dict[str, Any]]:
     """Trace parallels and meridians in pixel coordinates. Those marked `fine` are shown only when zoomed in."""
-    x, y, z = np.moveaxis(_normals(grid), -1, 0)
-    middle = np.arctan2(y[_NODES // 2, _NODES // 2], x[_NODES // 2, _NODES // 2])
+    x, y, z = np.moveaxis(_normals(grid, nodes), -1, 0)
+    middle = np.arctan2(y[nodes // 2, nodes // 2], x[nodes // 2, nodes // 2])
     latitude = np.degrees(np.arcsin(z))
     longitude = np.degrees(middle + np.angle((x + 1j * y) * np.exp(-1j * middle)))
     lines = []
-    for degrees, fine in _levels(latitude):
+    for degrees, fine in _levels(latitude, most_lines):
         for part in _zero_lines(grid, latitude - degrees):
             lines.append(_line(part, degrees, "NS", fine))
-    for degrees, fine in _levels(longitude):
+    for degrees, fine in _levels(longitude, most_lines):
         # A meridian is half of a plane through the poles, which unlike longitude has no seam.
         turned = (x + 1j * y) * np.exp(-1j * np.radians(degrees))
         for part in _zero_lines(grid, np.ma.masked_where(turned.real < 0, turned.imag)):
@@ -71,19 +71,19 @@ def _turn(grid: Grid) -> Doubles:
     return np.asarray(Ground(grid).steps(np.array([grid.shape[::-1]]) / 2)[0] * [[1], [-1]])
 
 
-def _normals(grid: Grid) -> Doubles:
+def _normals(grid: Grid, nodes: int = _NODES) -> Doubles:
     """Sample the local vertical on an even grid, as (row, column, 3) unit vectors.
 
     Unlike latitude and longitude, these can be interpolated across a pole and across 180°.
     """
-    rows, columns = (np.linspace(0, size, _NODES) for size in grid.shape)
+    rows, columns = (np.linspace(0, size, nodes) for size in grid.shape)
     longitude, latitude = np.radians(np.nan_to_num(grid.to_map(rows[:, None], columns, LONLAT), posinf=0, neginf=0))
     return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)
 
 
-def _levels(degrees: Doubles) -> list[tuple[float, bool]]:
+def _levels(degrees: Doubles, most_lines: int) -> list[tuple[float, bool]]:
     low, high = 3600 * degrees.min(), 3600 * degrees.max()
-    coarse = next((step for step in _STEPS_ARCSECONDS if high - low <= _MOST_LINES * step), _STEPS_ARCSECONDS[-1])
+    coarse = next((step for step in _STEPS_ARCSECONDS if high - low <= most_lines * step), _STEPS_ARCSECONDS[-1])
     fine = max((step for step in _STEPS_ARCSECONDS if 3 * step <= coarse and not coarse % step), default=coarse)
     return [(at / 3600, bool(at % coarse)) for at in range(int(np.ceil(low / fine)) * fine, int(np.ceil(high)), fine)]
 
@@ -91,7 +91,7 @@ def _levels(degrees: Doubles) -> list[tuple[float, bool]]:
 def _zero_lines(grid: Grid, field: Doubles) -> list[Doubles]:
     import contourpy
 
-    rows, columns = (np.linspace(0, size, _NODES) for size in grid.shape)
+    rows, columns = (np.linspace(0, size, len(field)) for size in grid.shape)
     lines = contourpy.contour_generator(columns, rows, field, line_type="Separate").lines(0)
     return [shapely.get_coordinates(shapely.LineString(xy).simplify(max(grid.shape) / 20_000)) for xy in lines]
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Window
 from floeline.algorithms.features._concentration import KINDS, LAND_KIND, NO_DATA_KIND
@@ -58,6 +60,24 @@ class DayMap:
         """The smallest window that holds all patches."""
         return around([place for place, _ in self.patches])
 
+    @property
+    def box(self) -> list[int]:
+        """The left, top, width and height of that window."""
+        rows, columns = self.window
+        return [columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start]
+
+    @property
+    def sampled_lines(self) -> list[NDArray[np.int_]]:
+        """The rows and the columns of the window, thinned to the size of a picture."""
+        step = -(-max(self.box[2:]) // _PICTURE_PIXELS)
+        return [np.arange(side.start, side.stop, step) for side in self.window]
+
+    @cached_property
+    def sample(self) -> CellArray:
+        """The cells where those lines cross."""
+        (rows, columns), across = self.sampled_lines, self.window[1]
+        return np.concatenate([self.read((slice(row, row + 1), across))[:, columns - across.start] for row in rows])
+
 
 def merged(daily: DailyGrid, observations: Sequence[Observation]) -> DayMap:
     """The map of some observations on a grid."""
@@ -75,7 +95,7 @@ def merged(daily: DailyGrid, observations: Sequence[Observation]) -> DayMap:
 
 
 def write_files(folder: Path, day_map: DayMap, day: str, scenes: Sequence[str], made: Provenance) -> None:
-    """Write the files that `output.DAY_FILES` names into a local folder."""
+    """Write the files that `output.DAY_FILES` names, but for the readout, into a local folder."""
     grid = day_map.daily.grid
     write_netcdf(folder / output.DAY_NETCDF, day_map.daily, day, scenes, made, day_map.read)
     raster = Raster(folder / output.CONCENTRATION, "ice concentration", "%", _PERCENT_COLOURS, file_tags=made)
@@ -85,7 +105,7 @@ def write_files(folder: Path, day_map: DayMap, day: str, scenes: Sequence[str], 
     chart = _together(zones)
     chart = replace(chart, fields={**chart.fields, "DATE": np.full(len(chart), day, object)})
     write_geopackage(folder / output.ICE_POLYGONS, "ice_polygons", chart, grid, {"time": day})
-    sample = _sampled(day_map)
+    sample = day_map.sample
     (folder / output.DAY_PICTURE).write_bytes(paletted_png(cells.percent_ice(sample), _PERCENT_COLOURS))
     (folder / output.DAY_TYPE_PICTURE).write_bytes(paletted_png(cells.ice_type(sample), colours.SURFACE_COLOURS))
 
@@ -119,11 +139,3 @@ def _moved(features: Features, place: Window) -> Features:
 def _together(parts: Sequence[Features]) -> Features:
     fields = {name: np.concatenate([part.fields[name] for part in parts]) for name in parts[0].fields}
     return Features(np.concatenate([part.geometry for part in parts]), fields)
-
-
-def _sampled(day_map: DayMap) -> CellArray:
-    """The cells of the map's window, thinned to the size of a picture."""
-    rows, columns = day_map.window
-    step = -(-max(rows.stop - rows.start, columns.stop - columns.start) // _PICTURE_PIXELS)
-    lines = (day_map.read((slice(row, row + 1), columns)) for row in range(rows.start, rows.stop, step))
-    return np.concatenate([line[:, ::step].copy() for line in lines])

@@ -39,6 +39,8 @@ class DayFiles:
     digest: str
     """The hash of ice.nc."""
     provenance: dict[str, str] = field(default_factory=dict)
+    outdated: list[str] = field(default_factory=list)
+    """The scenes that these files name as outdated."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class Day:
     """The scenes that stay in the day although their folders are gone."""
     leaving: list[str] = field(default_factory=list)
     """The scenes that are being taken out of the day, and may still be in its files."""
+    outdated: list[str] = field(default_factory=list)
+    """The scenes whose maps an older recipe made. One whose folder is gone stays as it was last found."""
 
     @property
     def merged(self) -> set[str]:
@@ -71,7 +75,8 @@ def read_day(out: str, date: str) -> Day | None:
     try:
         places = {name: Place(**place) for name, place in stored["places"].items()}
         products = {crs: DayFiles(**files) for crs, files in stored["products"].items()}
-        archived, leaving = (list(stored.get(name, ())) for name in ("archived", "leaving"))
-        return Day(date, places, stored["key"], products, dict(stored["damaged"]), archived, leaving)
+        # A release that did not list the outdated scenes made only maps that are outdated now.
+        lists = [stored.get("archived", ()), stored.get("leaving", ()), stored.get("outdated", places)]
+        return Day(date, places, stored["key"], products, dict(stored["damaged"]), *map(list, lists))
     except (AttributeError, KeyError, TypeError, ValueError):
         return None

@@ -16,6 +16,7 @@ from floeline.tasks.errors import InputError
 from floeline.tasks.io import urls
 from floeline.tasks.io.scratch import scratch
 from floeline.tasks.log import say
+from floeline.tasks.pipeline.table import VERSIONS
 from floeline.tasks.products import output, provenance
 from floeline.tasks.products.record import Record
 from floeline.tasks.series import published
@@ -75,9 +76,16 @@ class Days:
     def update(self, grids: Mapping[str, DailyGrid]) -> None:
         for date, day in self.days.items():
             cancelling.check()
-            if day.leaving or day.key != _key(day.places, grids) or not self._is_whole(day):
-                self._make(day, grids, self._is_whole(day))
-            elif day != (stored := self._stored[date] or Day(date)):
+            stored = self._stored[date] or Day(date)
+            # An ice.nc must not go on calling a scene outdated that was made again, even if to the same map.
+            whole = self._is_whole(day) and not any(
+                set(files.outdated) - set(day.outdated) for files in day.products.values()
+            )
+            if day.leaving or day.key != _key(day.places, grids) or not whole:
+                self._make(day, grids, whole)
+                continue
+            day = self.days[date] = self._with_readouts(day, grids)
+            if day != stored:
                 day.save(self._out)
                 _warn(day, stored, (), self._had[date])
 
@@ -124,7 +132,11 @@ class Days:
             except InputError as error:
                 damaged[name] = str(error)
         places = dict(sorted(places.items()))
-        return replace(stored, places=places, damaged=damaged, archived=sorted(gone - leaving), leaving=sorted(leaving))
+        day = replace(stored, places=places, damaged=damaged, archived=sorted(gone - leaving), leaving=sorted(leaving))
+        return replace(day, outdated=[name for name in places if self._is_outdated(name, stored)])
+
+    def _is_outdated(self, name: str, stored: Day) -> bool:
+        return self._maps[name].is_outdated(VERSIONS) if name in self._maps else name in stored.outdated
 
     def _placed(self, record: Record, known: Place | None) -> Place:
         key = key_of(record.time, record.content, record.settings, record.map_key, record.needs_review)
@@ -151,7 +163,7 @@ class Days:
         if made.key != day.key or day.leaving or not whole:
             # Files that are half old and half new must not count as done.
             replace(made, key=None, products={}, leaving=day.leaving).save(self._out)
-            made = replace(made, products=self._write(day.date, sources.observations, grids))
+            made = replace(made, products=self._write(day, sources.observations, grids))
             if _LOST not in damaged.values():
                 self._remove_others(day.date, [name for files in made.products.values() for name in files.sizes])
             if made.products:
@@ -180,33 +192,56 @@ class Days:
         return sources, dict(sorted(damaged.items()))
 
     def _write(
-        self, date: str, observations: Sequence[Observation], grids: Mapping[str, DailyGrid]
+        self, day: Day, observations: Sequence[Observation], grids: Mapping[str, DailyGrid]
     ) -> dict[str, DayFiles]:
         from floeline.tasks.series.day_map import merged, write_files
+        from floeline.tasks.series.readout import readout
 
-        products = {}
+        date, products = day.date, {}
         for crs, daily in grids.items():
             if not (inside := [seen for seen in observations if _inside(seen.places, crs, daily)]):
                 continue
             day_map = merged(daily, inside)
             names = sorted({name for seen in inside for name in _inside(seen.places, crs, daily)})
             made = provenance.combined(seen.provenance for seen in inside)
+            outdated = [name for name in names if name in day.outdated]
+            marks = {"outdated_scenes": "\n".join(outdated)} if outdated else {}
             with scratch() as local:
-                write_files(local, day_map, date, names, made)
+                write_files(local, day_map, date, names, made | marks)
+                (local / output.DAY_READOUT).write_bytes(readout(day_map, inside, self._seconds(date)))
                 files = {output.named(name, daily.suffix): local / name for name in output.DAY_FILES}
                 for name, path in files.items():
                     urls.write(urls.join(self._out, output.DAYS, date, name), path)
-                rows, columns = day_map.window
                 products[crs] = DayFiles(
                     daily.key,
                     names,
                     day_map.areas(),
-                    [columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start],
+                    day_map.box,
                     {name: path.stat().st_size for name, path in files.items()},
                     digest((local / output.DAY_NETCDF).read_bytes()),
                     made,
+                    outdated,
                 )
         return products
+
+    def _seconds(self, date: str) -> dict[str, int]:
+        return {name: published.seconds_of(record) for name, record in self._scenes[date].items()}
+
+    def _with_readouts(self, day: Day, grids: Mapping[str, DailyGrid]) -> Day:
+        """Give a day of an earlier release the readout that it lacks. That needs only its ice.nc."""
+        names = {crs: output.named(output.DAY_READOUT, grids[crs].suffix) for crs in day.products}
+        if all(name in day.products[crs].sizes for crs, name in names.items()):
+            return day
+        from floeline.tasks.series.day_map import merged
+        from floeline.tasks.series.readout import readout
+
+        products = dict(day.products)
+        for seen in DaySources(self._out, day).merged:
+            if files := products.get(seen.crs):
+                content = readout(merged(grids[seen.crs], [seen]), [seen], self._seconds(day.date))
+                urls.write(urls.join(self._out, output.DAYS, day.date, names[seen.crs]), content)
+                products[seen.crs] = replace(files, sizes=files.sizes | {names[seen.crs]: len(content)})
+        return replace(day, products=products)
 
     def _remove_others(self, date: str, kept: Collection[str]) -> None:
         """Remove the files of a grid that the day no longer has, which would pass for current ones."""

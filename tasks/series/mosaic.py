@@ -29,6 +29,9 @@ _LONGEST_SIDE = 8192
 _PREVIEW_PIXELS = 640
 _STEMS = ("mosaic", "mosaic-south")
 
+Mosaics = dict[str, dict[str, list[str]]]
+"""The scenes in each mosaic, by its date and the stem of its files."""
+
 
 @dataclass(frozen=True)
 class _Sheet:
@@ -49,8 +52,8 @@ def dated(out: str, records: Sequence[Record], names: Collection[str | None], to
     return found
 
 
-def update_mosaics(out: str, records: Sequence[Record], days: Days) -> dict[str, str]:
-    """Bring the mosaic of each day, in UTC, up to date. Gives, by name, why any scene could not be read."""
+def update_mosaics(out: str, records: Sequence[Record], days: Days) -> tuple[Mosaics, dict[str, str]]:
+    """Bring the mosaic of each day, in UTC, up to date. Gives them, and by name why any scene could not be read."""
     maps = {record.name: record for record in records if record.status == "ok"}
     scenes: dict[str, list[Record]] = {
         date: [] for date, files in days.sizes.items() if output.MOSAIC_CONTENTS in files
@@ -58,11 +61,13 @@ def update_mosaics(out: str, records: Sequence[Record], days: Days) -> dict[str,
     for record in maps.values():
         if day := record.time or record.day:
             scenes.setdefault(day[:10], []).append(record)
+    found: Mosaics = {}
     damaged: dict[str, str] = {}
     for mosaic in map_threads(lambda date: _Mosaic(out, date, days), sorted(scenes), READERS):
         cancelling.check()
         damaged |= mosaic.update(scenes[mosaic.date], maps.keys())
-    return damaged
+        found[mosaic.date] = mosaic.shown
+    return found, damaged
 
 
 class _Mosaic:
@@ -73,19 +78,19 @@ class _Mosaic:
         self._folder = urls.join(out, output.DAYS, date)
         self._copies = urls.join(output.DAYS, date, output.DAY_CELLS)
         self._stored = urls.read_json(urls.join(self._folder, output.MOSAIC_CONTENTS))
-        self._shown: dict[str, list[str]] = self._stored.get("mosaics", {})
+        self.shown: dict[str, list[str]] = self._stored.get("mosaics", {})
         self._copied: dict[str, list[str]] = self._stored.get("copies", {})
         """The scenes in each copy of an earlier mosaic, by the copy's name."""
-        if not self._shown and date in days.days:
+        if not self.shown and date in days.days:
             present = [stem for stem in _STEMS if f"{stem}.tif" in days.sizes[date]]
-            self._shown = dict.fromkeys(present, days.days[date].archived)
+            self.shown = dict.fromkeys(present, days.days[date].archived)
 
     def update(self, records: Sequence[Record], all_maps: Collection[str]) -> dict[str, str]:
         """Make the mosaics unless they have these scenes already."""
         records = sorted(records, key=lambda record: (not record.needs_review, record.time or "", record.name))
-        listed = {name for names in self._shown.values() for name in names}
+        listed = {name for names in self.shown.values() for name in names}
         staying = self._staying(listed.difference(all_maps), listed)
-        whole = all(f"{stem}.{end}" in self._days.sizes[self.date] for stem in self._shown for end in ("tif", "png"))
+        whole = all(f"{stem}.{end}" in self._days.sizes[self.date] for stem in self.shown for end in ("tif", "png"))
         settled = listed <= staying | {record.name for record in records}
         earlier: dict[str, str] = self._stored.get("damaged", {})
         if whole and settled and (not records or self._stored.get("key") == self._key(records, earlier)):
@@ -122,7 +127,7 @@ class _Mosaic:
         found = urls.entries(urls.join(self._out, self._copies)) if needed else {}
         if needed.issubset(name for file, names in copies.items() if file in found for name in names):
             return copies
-        for stem, names in self._shown.items():
+        for stem, names in self.shown.items():
             if not needed.isdisjoint(names):
                 file = f"{stem}-{key_of(names)}.tif"
                 with suppress(FileNotFoundError):
@@ -155,13 +160,14 @@ class _Mosaic:
                 urls.write(urls.join(self._folder, f"{stem}.tif"), raster.path)
                 urls.write(urls.join(self._folder, f"{stem}.png"), preview(raster.path.read_bytes(), _PREVIEW_PIXELS))
             mosaics[stem] = names
-        for stem in set(_STEMS).intersection(self._shown).difference(mosaics):
+        for stem in set(_STEMS).intersection(self.shown).difference(mosaics):
             for ending in (".tif", ".png"):
                 urls.remove(urls.join(self._folder, stem + ending))
         contents = {"day": self.date, "key": key, "mosaics": mosaics, "damaged": damaged, "copies": copies}
         urls.write_json(urls.join(self._folder, output.MOSAIC_CONTENTS), contents)
         for file in self._copied.keys() - copies.keys():
             urls.remove(urls.join(self._out, self._copies, urls.basename(file)))
+        self.shown = mosaics
         if mosaics:
             say(f"made the mosaic of {self.date}")
 

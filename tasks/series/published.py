@@ -126,6 +126,12 @@ def time_of(record: Record) -> datetime:
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
 
+def seconds_of(record: Record) -> int:
+    """The same, in whole seconds from the start of its day."""
+    time = time_of(record)
+    return 3600 * time.hour + 60 * time.minute + time.second
+
+
 def place_of(out: str, scene: str) -> tuple[str, shapely.Polygon] | None:
     """The polar projection of a scene's hemisphere, and its convex outline there. None if it is not georeferenced."""
     outline = _footprint(out, scene)
@@ -147,8 +153,7 @@ def _footprint(out: str, scene: str) -> shapely.Geometry | None:
 
 def cells_of(out: str, record: Record, target: Grid) -> CellArray:
     """A scene's cells on a part of the daily grid. Sampling by nearest neighbour serves any projection and spacing."""
-    time = time_of(record)
-    seconds = 3600 * time.hour + 60 * time.minute + time.second
+    seconds = seconds_of(record)
     cells = np.empty(target.shape, CELL)
     # The record tells a map of an earlier release, which has no ice cover, from one that has lost the file.
     names = [name for name in _RASTERS if name != output.ICE_COVER or name in record.files]

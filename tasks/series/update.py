@@ -6,8 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 from floeline.tasks.geo.region import Region
 from floeline.tasks.io import urls
+from floeline.tasks.pipeline.table import VERSIONS
 from floeline.tasks.products import ledger, output, provenance
 from floeline.tasks.products.record import Record
+from floeline.tasks.products.status import Run, status
 from floeline.tasks.report.index import write_index
 from floeline.tasks.report.region_map import DayView, RegionView
 from floeline.tasks.series.cells import AREAS
@@ -15,7 +17,7 @@ from floeline.tasks.series.cube import Cube, remove_cube
 from floeline.tasks.series.day_record import DayFiles
 from floeline.tasks.series.days import Days, is_ice_map
 from floeline.tasks.series.grids import SUFFIXES, DailyGrid, grids_for
-from floeline.tasks.series.mosaic import dated, update_mosaics
+from floeline.tasks.series.mosaic import Mosaics, dated, update_mosaics
 from floeline.tasks.series.regions import adopt
 
 _NAMED_SCENES = 3
@@ -28,18 +30,19 @@ def update_products(
     today: str | None = None,
     notices: Sequence[str] = (),
     shrink: bool = False,
+    ending: Run | None = None,
 ) -> dict[str, str]:
     """Update all that is made from the published scenes, and give the URLs of the index and the series by role.
 
     `names` and `today` concern only the mosaics: see `mosaic.dated`. `notices` are shown in the index. Only with
-    `shrink` may a new region cut scenes out of the days.
+    `shrink` may a new region cut scenes out of the days. `ending` is the run that this ends, for the index.
     """
     records = dated(out, ledger.records(out), names, today)
     days = Days(out, records)
     region = adopt(out, region, days, shrink)
     grids = grids_for(out, region, days.outlines())
     days.update(grids)
-    damaged = update_mosaics(out, records, days)
+    mosaics, damaged = update_mosaics(out, records, days)
     shown = {crs: daily for crs, daily in grids.items() if days.products(crs)}
     files: dict[str, str] = {}
     for crs in shown:
@@ -47,9 +50,10 @@ def update_products(
     for suffix in set(SUFFIXES) - {daily.suffix for daily in shown.values()}:
         urls.remove(urls.join(out, output.named(output.SERIES_TABLE, suffix)))
         remove_cube(urls.join(out, output.named(output.SERIES_CUBE, suffix)))
-    views = [_view(days, crs, daily, region) for crs, daily in shown.items()]
+    views = [_view(days, crs, daily, region, mosaics) for crs, daily in shown.items()]
     left_out = _left_out(records, days, damaged, region)
-    return files | {"index": write_index(out, records, views, [*notices, *left_out])}
+    state = status(out, records, VERSIONS, ending)
+    return files | {"index": write_index(out, records, state, views, [*notices, *left_out], _others(mosaics, views))}
 
 
 def _update_series(days: Days, crs: str, grids: Mapping[str, DailyGrid]) -> dict[str, str]:
@@ -77,14 +81,26 @@ def _as_csv(products: Mapping[str, DayFiles]) -> bytes:
     return text.getvalue().encode()
 
 
-def _view(days: Days, crs: str, daily: DailyGrid, region: Region | None) -> RegionView:
-    shown = [
-        DayView(date, one.areas, one.picture, {name: days.days[date].places[name].outline for name in one.scenes})
-        for date, one in days.products(crs).items()
-    ]
+def _view(days: Days, crs: str, daily: DailyGrid, region: Region | None, mosaics: Mosaics) -> RegionView:
+    shown = []
+    for date, files in days.products(crs).items():
+        footprints = {name: days.days[date].places[name].outline for name in files.scenes}
+        own = (f"{stem}.tif" for stem, names in mosaics.get(date, {}).items() if footprints.keys() & names)
+        shown.append(DayView(date, files.areas, files.picture, footprints, next(own, None), days.days[date].outdated))
     return RegionView(
         daily.grid, daily.surroundings, daily.outline if region else None, daily.fixed, daily.suffix, shown
     )
+
+
+def _others(mosaics: Mosaics, views: Sequence[RegionView]) -> list[tuple[str, str, int]]:
+    """The mosaics that belong to no day's map. One that does would give the index a second answer for that day."""
+    linked = {(day.date, day.mosaic) for view in views for day in view.days}
+    return [
+        (date, stem, len(names))
+        for date, stems in mosaics.items()
+        for stem, names in stems.items()
+        if (date, f"{stem}.tif") not in linked
+    ]
 
 
 def _left_out(records: Sequence[Record], days: Days, damaged: Mapping[str, str], region: Region | None) -> list[str]:

@@ -117,6 +117,7 @@ def test_a_scene_is_scored_when_its_chart_comes_and_again_for_a_nearer_one(site,
     assert (rows[name].chart, rows[far_away].chart) == (str(week_old), None)
     assert rows[name].concentration_rmse is not None
     assert "chart_20240310.gpkg" in (site.out / "index.html").read_text()
+    assert "daily, completed" in (site.out / "index.html").read_text()
 
     run = flow_runs(prefect_api, site.out, "scene")[-1]
 

@@ -65,7 +65,7 @@ class Site:
             return SimpleNamespace(key_parts=key_parts, build=build), {}
 
         monkeypatch.setattr(STAGES, "builder", builder)
-        monkeypatch.setattr("floeline.tasks.report.render", lambda job, summary: "<title>report</title>")
+        monkeypatch.setattr("floeline.tasks.report.render", lambda job, summary, indexed: "<title>report</title>")
         monkeypatch.setattr("floeline.tasks.products.stac.stac_item", lambda *given: None)
         monkeypatch.setattr("floeline.tasks.pipeline.mapping.preview", lambda *given: None)
         monkeypatch.setattr("floeline.tasks.stages.name.model.encoder_file", lambda *given: self.has_encoder or None)

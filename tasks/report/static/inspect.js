@@ -1,7 +1,7 @@
 "use strict";
 // Picking a chart polygon or a dark spot, on the map or from a list.
 
-const [sceneMap] = maps;
+const [{ root, layers: switches, maps: [sceneMap] }] = viewers;
 const places = JSON.parse(document.getElementById("places").textContent).map((place) => {
   const outline = document.getElementById(place.key).getAttribute("d");
   return { ...place, outline, shape: new Path2D(outline) };
@@ -11,15 +11,9 @@ let pinned = null;
 let inspected = null;
 
 function placeAt(pixel) {
-  const showing = [...shownOn("left"), ...shownOn("right")];
-  probe.resetTransform();
-  const under = ({ layers, shape }) =>
-    layers.some((name) => showing.includes(name)) && probe.isPointInPath(shape, pixel.x, pixel.y, "evenodd");
+  const showing = SIDES.flatMap((side) => switches.shownOn(side));
+  const under = ({ layers, shape }) => layers.some((name) => showing.includes(name)) && encloses(shape, pixel);
   return (pixel && places.findLast(under)) ?? null;
-}
-
-function written(parent, tag, text = "", className = "") {
-  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text, className }));
 }
 
 /** The WMO oval: total, then partial concentrations, stages and forms; a trace and a fourth stage stand outside. */
@@ -47,7 +41,7 @@ function drawEgg(svg, egg) {
 function inspect(place) {
   if (place === inspected) return;
   inspected = place;
-  sceneMap.element.querySelector(".picked path").setAttribute("d", place?.outline ?? "");
+  sceneMap.pick(place?.outline ?? "");
   for (const element of document.querySelectorAll("[data-key]")) {
     element.classList.toggle("current", element.dataset.key === place?.key);
   }
@@ -70,9 +64,9 @@ function inspect(place) {
   if (place.note) written(inspector, "p", place.note, "note");
 }
 
-document.addEventListener("map-point", ({ detail: { pixel } }) => inspect(placeAt(pixel) ?? pinned));
+root.addEventListener("map-point", ({ detail: { pixel } }) => inspect(placeAt(pixel) ?? pinned));
 
-document.addEventListener("map-tap", ({ detail: { pixel } }) => {
+root.addEventListener("map-tap", ({ detail: { pixel } }) => {
   const place = placeAt(pixel);
   pinned = place === pinned ? null : place;
   inspect(pinned);
@@ -83,8 +77,8 @@ document.addEventListener("keydown", ({ key }) => key === "Escape" && inspect((p
 document.addEventListener("click", ({ target }) => {
   const place = places.find(({ key }) => key === target.closest("[data-key]")?.dataset.key);
   if (!place) return;
-  switches.find((input) => input.value === place.layers[0]).checked = true;
-  showLayers();
+  switches.choose(place.layers[0]);
+  switches.show();
   sceneMap.frame(place.box);
   inspect((pinned = place));
   sceneMap.element.scrollIntoView({ block: "nearest" });

@@ -1,5 +1,5 @@
 "use strict";
-// Pan, zoom, scale, north and coordinates. All maps of a page look through one camera.
+// One map, as templates/map.html draws it: pan, zoom, scale, north and coordinates, by mouse, touch and keys.
 
 const MOST_SCREEN_PIXELS = 24; // for one pixel of the scene
 const TAP_SLOP = 5;
@@ -14,12 +14,23 @@ function drawn(parent, tag, attributes, text = "") {
   return parent.appendChild(element);
 }
 
-// x and y are the view's middle as shares of the map's width and height; at zoom 1 the whole scene fits.
-const camera = { x: 0.5, y: 0.5, zoom: 1 };
+function written(parent, tag, text = "", className = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text, className }));
+}
 
-class SceneMap {
-  constructor(element) {
+const hitTester = document.createElement("canvas").getContext("2d");
+
+/** Whether a path, or its SVG data, holds a point. */
+function encloses(path, { x, y }) {
+  return hitTester.isPointInPath(path instanceof Path2D ? path : new Path2D(path), x, y, "evenodd");
+}
+
+class MapView {
+  /** Several maps may share a camera. Its x and y are the view's middle as shares of the map; at zoom 1 all of it fits. */
+  constructor(element, camera) {
     this.element = element;
+    this.camera = camera;
+    camera.maps.push(this);
     this.view = JSON.parse(element.querySelector(".view").textContent);
     this.toUnits = new DOMMatrix(this.view.matrix);
     this.layers = [...element.querySelectorAll(".layer")];
@@ -40,9 +51,9 @@ class SceneMap {
 
   /** From the map's units to the screen. */
   get lens() {
-    const scale = this.fit * camera.zoom;
-    const left = this.element.clientWidth / 2 - scale * camera.x * this.view.size[0];
-    const top = this.element.clientHeight / 2 - scale * camera.y * this.view.size[1];
+    const scale = this.fit * this.camera.zoom;
+    const left = this.element.clientWidth / 2 - scale * this.camera.x * this.view.size[0];
+    const top = this.element.clientHeight / 2 - scale * this.camera.y * this.view.size[1];
     return new DOMMatrix([scale, 0, 0, scale, left, top]);
   }
 
@@ -80,13 +91,40 @@ class SceneMap {
   /** Zoom by a factor, with what was under one point of the screen ending up under another. */
   move(factor, from = this.middle, to = from) {
     const held = this.lens.inverse().transformPoint(from);
+    const zoom = this.allowed(this.camera.zoom * factor), scale = this.fit * zoom;
+    const x = (held.x - (to.x - this.middle.x) / scale) / this.view.size[0];
+    const y = (held.y - (to.y - this.middle.y) / scale) / this.view.size[1];
+    if (factor < 1 && zoom === 1) this.look(0.5, 0.5, 1);
+    else this.look(x, y, zoom);
+    this.element.dispatchEvent(new Event("map-change", { bubbles: true }));
+  }
+
+  allowed(zoom) {
     const deepest = MOST_SCREEN_PIXELS / (this.fit * Math.hypot(this.toUnits.a, this.toUnits.b));
-    camera.zoom = clamp(camera.zoom * factor, 1, Math.max(2, deepest));
-    const scale = this.fit * camera.zoom;
-    camera.x = clamp((held.x - (to.x - this.middle.x) / scale) / this.view.size[0], 0, 1);
-    camera.y = clamp((held.y - (to.y - this.middle.y) / scale) / this.view.size[1], 0, 1);
-    if (factor < 1 && camera.zoom === 1) camera.x = camera.y = 0.5;
-    for (const map of maps) map.draw();
+    return clamp(zoom, 1, Math.max(2, deepest));
+  }
+
+  look(x, y, zoom) {
+    Object.assign(this.camera, { x: clamp(x, 0, 1), y: clamp(y, 0, 1), zoom: this.allowed(zoom) });
+    for (const map of this.camera.maps) map.draw();
+  }
+
+  /** Give a layer other content: a `picture` in a `box` of pixels, or the SVG data of a `path`. */
+  fill(name, { picture, box, path }) {
+    const part = this.element.querySelector(`.layer[data-layer="${name}"] ${picture ? "image" : "path"}`);
+    const attributes = picture ? { x: box[0], y: box[1], width: box[2], height: box[3], href: picture } : { d: path };
+    for (const [key, value] of Object.entries(attributes)) part.setAttribute(key, value);
+  }
+
+  /** Highlight an outline, or none if it is empty. */
+  pick(path) {
+    this.element.querySelector(".picked path").setAttribute("d", path);
+  }
+
+  /** The title of the uppermost area that is drawn under the layers at a pixel, such as land. */
+  maskAt(pixel) {
+    const areas = [...this.element.querySelectorAll(".group-mask path")];
+    return areas.findLast((area) => area.isPointInFill(new DOMPoint(pixel.x, pixel.y)))?.dataset.title;
   }
 
   get middle() {
@@ -108,7 +146,7 @@ class SceneMap {
     const box = [-left, -top, width, height].map((length) => length / scale).join(" ");
     for (const layer of this.layers) layer.setAttribute("viewBox", box);
     const toScreen = this.toScreen;
-    this.element.classList.toggle("zoomed", camera.zoom > 1);
+    this.element.classList.toggle("zoomed", this.camera.zoom > 1);
     this.element.classList.toggle("close", Math.hypot(toScreen.a, toScreen.b) * this.view.step > 3);
     this.drawScale();
     if (this.view.normals) this.drawGraticule(toScreen, width, height);
@@ -142,7 +180,7 @@ class SceneMap {
     const svg = this.part("graticule");
     svg.replaceChildren();
     const taken = [];
-    for (const line of this.view.graticule.filter((line) => !line.fine || camera.zoom > 3)) {
+    for (const line of this.view.graticule.filter((line) => !line.fine || this.camera.zoom > 3)) {
       const points = line.points.map(([x, y]) => toScreen.transformPoint({ x, y }));
       const listed = points.map(({ x, y }) => `${x},${y}`).join(" ");
       for (const kind of ["casing", ""]) drawn(svg, "polyline", { class: kind, points: listed });
@@ -167,7 +205,7 @@ class SceneMap {
   tell(kind, point) {
     const pixel = point && this.pixelAt(point);
     const detail = { map: this, point, pixel: pixel && this.holds(pixel) ? pixel : null };
-    document.dispatchEvent(new CustomEvent(kind, { detail }));
+    this.element.dispatchEvent(new CustomEvent(kind, { detail, bubbles: true }));
   }
 
   listenToPointers() {
@@ -181,19 +219,22 @@ class SceneMap {
     const onControl = (event) => event.target.closest("button, .divider");
     on("pointerdown", (event) => {
       if (event.button || onControl(event)) return;
+      this.element.classList.remove("keyed");
       travel = fingers.size ? Infinity : 0;
       fingers.set(event.pointerId, this.pointOf(event));
       this.element.setPointerCapture(event.pointerId);
     });
     on("pointermove", (event) => {
+      this.element.classList.remove("keyed");
       if (!fingers.has(event.pointerId)) return this.tell("map-point", onControl(event) ? null : this.pointOf(event));
       const before = grip();
       fingers.set(event.pointerId, this.pointOf(event));
       const after = grip();
       travel += Math.hypot(after.x - before.x, after.y - before.y);
       // On a touch screen, one finger on the whole scene scrolls the page.
-      if (event.pointerType === "touch" && fingers.size === 1 && camera.zoom === 1) return;
+      if (event.pointerType === "touch" && fingers.size === 1 && this.camera.zoom === 1) return;
       this.move(after.span / before.span, before, after);
+      this.tell("map-point", event.pointerType === "mouse" ? after : null);
     });
     on("pointerup", (event) => {
       if (!fingers.delete(event.pointerId) || travel > TAP_SLOP) return;
@@ -204,30 +245,43 @@ class SceneMap {
     on("dblclick", (event) => onControl(event) || this.move(2, this.pointOf(event)));
     on("wheel", (event) => {
       // With the whole scene in view there is nothing to zoom out to, so the page scrolls on.
-      if (event.deltaY > 0 && camera.zoom === 1 && !event.ctrlKey) return;
+      if (event.deltaY > 0 && this.camera.zoom === 1 && !event.ctrlKey) return;
       event.preventDefault();
       const pixels = event.deltaY * (event.deltaMode ? 30 : event.ctrlKey ? 5 : 1);
       this.move(2 ** (-clamp(pixels, -300, 300) / 300), this.pointOf(event));
     });
   }
 
+  /** The keys read the place in the middle of the view, which a cross then marks. */
   listenToKeys() {
-    const pan = (right, down) => this.move(1, { x: this.middle.x + 80 * right, y: this.middle.y + 80 * down }, this.middle);
+    const pan = (right, down) => ({ shiftKey }) => {
+      const { x, y } = this.middle, step = shiftKey ? 8 : 80;
+      this.move(1, { x: x + step * right, y: y + step * down }, this.middle);
+    };
     const actions = {
       "+": () => this.move(1.6),
       "=": () => this.move(1.6),
       "-": () => this.move(1 / 1.6),
       0: () => this.move(0),
-      ArrowLeft: () => pan(-1, 0),
-      ArrowRight: () => pan(1, 0),
-      ArrowUp: () => pan(0, -1),
-      ArrowDown: () => pan(0, 1),
+      ArrowLeft: pan(-1, 0),
+      ArrowRight: pan(1, 0),
+      ArrowUp: pan(0, -1),
+      ArrowDown: pan(0, 1),
+      Enter: () => this.tell("map-tap", this.middle),
+    };
+    const aim = (keyed) => {
+      this.element.classList.toggle("keyed", keyed);
+      this.tell("map-point", keyed ? this.middle : null);
     };
     this.element.addEventListener("keydown", (event) => {
       if (!actions[event.key] || event.ctrlKey || event.metaKey || event.altKey || event.defaultPrevented) return;
+      if (event.key === "Enter" && event.target !== this.element) return;
       event.preventDefault();
-      actions[event.key]();
+      actions[event.key](event);
+      aim(true);
     });
+    this.element.addEventListener("focus", () => this.element.matches(":focus-visible") && aim(true));
+    this.element.addEventListener("blur", () => this.element.matches(".keyed") && aim(false));
     for (const button of this.element.querySelectorAll("button")) button.onclick = actions[button.value];
   }
 }
@@ -246,5 +300,3 @@ function firstInside(points, lows, highs) {
   }
   return null;
 }
-
-const maps = [...document.querySelectorAll(".map")].map((element) => new SceneMap(element));

@@ -13,6 +13,7 @@ from floeline.tasks.batch.table import Row, as_csv, tally
 from floeline.tasks.pipeline.review import large_errors, review_reasons
 from floeline.tasks.products import ledger
 from floeline.tasks.products.ledger import records
+from floeline.tasks.products.status import status
 from floeline.tasks.report.index import write_index
 from tests.support.rasters import job_for, write_tiff
 from tests.tasks.report.reports import delivered, html_of
@@ -59,7 +60,7 @@ def test_a_wrong_map_is_marked_wherever_it_is_shown(demo_files, tmp_path):
     assert reason.startswith(REFERENCE)
     assert f"  needs review   {reason}" in described(summary)
     assert reason in html_of(summary)
-    assert reason in Path(write_index(out, records(out))).read_text("utf-8")
+    assert reason in Path(write_index(out, records(out), status(out, records(out), {}))).read_text("utf-8")
     assert json.loads(Path(summary["files"]["stac"]).read_text())["properties"]["floeline:needs_review"] is True
     (record,) = ledger.records(out)
     rows = [Row.of(record, out, record.scene, new=True)]

@@ -1,17 +1,24 @@
-import io
 import math
 import re
 
 import numpy as np
 import pytest
 import rasterio
-from PIL import Image
 from pyproj import Geod
 from rasterio.control import GroundControlPoint
 
 from floeline.tasks.geo.grid import LONLAT, Grid
 from floeline.tasks.readers.charts import read_chart
-from tests.support.browser import PHONE, chromium, on_screen, opened, shown_layers
+from tests.support.browser import (
+    PHONE,
+    chromium,
+    colour_at,
+    height_of_map_and_switches,
+    on_screen,
+    opened,
+    pinch,
+    shown_layers,
+)
 from tests.support.rasters import job_for, speckled, write_tiff
 from tests.tasks.report.reports import delivered
 
@@ -36,11 +43,6 @@ def page(browser, run):
 
 def magnification(page):
     return math.dist(on_screen(page, 0, 0), on_screen(page, 0, 100)) / 100
-
-
-def colour_at(page, x, y):
-    shot = page.screenshot(clip={"x": x, "y": y, "width": 1, "height": 1})
-    return Image.open(io.BytesIO(shot)).getpixel((0, 0))[:3]
 
 
 def scale_bar(page):
@@ -96,7 +98,11 @@ def test_layers_switch_and_swipe(page):
 
     water = on_screen(page, 100, 20)
     page.fill("#opacity", "100")
+    page.check("input[value=confidence]")
     page.check("input[name=swipe]")
+    assert shown_layers(page) == ["raw-1", "confidence", "ice_edge", "leads"]
+    page.check("input[value=surface]")
+    assert page.locator(".divider span").all_inner_texts() == ["Raw HV", "Surface"]
     assert len(set(colour_at(page, *water))) == 1
     page.hover(".divider")
     page.mouse.down()
@@ -104,6 +110,33 @@ def test_layers_switch_and_swipe(page):
     page.mouse.up()
     assert colour_at(page, *water) == (0, 100, 255)
     assert on_screen(page, 100, 20) == pytest.approx(water)
+
+
+def test_the_address_holds_the_view(page, browser, run):
+    page.check("input[value=segments]")
+    page.select_option("select[name=left]", "confidence")
+    page.fill("#opacity", "35")
+    for key in ("+", "+", "ArrowDown"):
+        page.press(".map", key)
+    place, layers = on_screen(page, 100, 120), shown_layers(page)
+    page.wait_for_function("() => address.resting")
+    with opened(browser, run["files"]["report"], view=page.evaluate("location.hash")) as again:
+        assert on_screen(again, 100, 120) == pytest.approx(place, abs=0.5)
+        assert shown_layers(again) == layers and {"segments", "confidence"} < set(layers)
+        assert again.input_value("#opacity") == "35"
+        again.evaluate("location.hash = 'view=x,,1e999&layers=surface,<b>&swipe=a&opacity=much'")
+        again.wait_for_selector(".map:not(.zoomed)")
+        assert shown_layers(again) == ["surface"]
+
+
+def test_keys_read_and_pick_the_middle(page):
+    page.press(".map", "ArrowDown")
+    page.keyboard.press("Enter")
+    assert page.locator(".cross").is_visible()
+    assert page.inner_text(".inspector h3") == "Chart polygon 4"
+    read = page.inner_text(".readout").splitlines()
+    page.hover(".map")
+    assert page.inner_text(".readout").splitlines()[0] == read[0] and "°N" in read[1]
 
 
 def test_pointing_at_a_polygon_shows_its_egg_beside_the_map_s_ice(page, run, demo_files):
@@ -126,14 +159,13 @@ def test_pointing_at_a_polygon_shows_its_egg_beside_the_map_s_ice(page, run, dem
 
 def test_a_phone_taps_and_pinches(browser, run):
     with opened(browser, run["files"]["report"], PHONE) as page:
+        assert height_of_map_and_switches(page) < 660
         x, y = on_screen(page, 220, 220)
         page.touchscreen.tap(x, y)
         assert page.inner_text(".inspector h3") == "Chart polygon 4"
         assert page.evaluate("document.documentElement.scrollWidth") == 390
-        whole, session = magnification(page), page.context.new_cdp_session(page)
-        for kind, reach in (("touchStart", 20), ("touchMove", 40), ("touchMove", 60), ("touchEnd", None)):
-            fingers = [{"x": x + side * reach, "y": y, "id": side + 1} for side in (-1, 1)] if reach else []
-            session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+        whole = magnification(page)
+        pinch(page, x, y)
         assert magnification(page) == pytest.approx(3 * whole, rel=0.02)
 
 

@@ -58,6 +58,13 @@ def test_a_cached_run_tells_of_its_own_name_date_and_stages(demo_files, store, t
     assert "20240301" not in page
 
 
+def test_it_links_to_the_index_only_where_there_is_one(demo_files, store, tmp_path):
+    job = job_for(demo_files.scene, store)
+    assert "index.html" not in html_of(delivered(job, tmp_path))
+    (tmp_path / "index.html").touch()
+    assert '<a href="../index.html#date=2024-03-01">' in html_of(delivered(job, tmp_path))
+
+
 def test_text_from_files_stays_text(demo_files, store, tmp_path):
     job = job_for(demo_files.scene, store, chart=demo_files.chart)
     summary, job = delivered(job, tmp_path), run_stages(job)

@@ -170,6 +170,14 @@ def test_a_scene_that_loses_its_map_stays_in_its_day(out, clean, fault):
     assert mosaic(out)[2] == mosaic(clean)[2]
 
 
+def test_a_day_names_its_outdated_scenes_until_they_are_made_again(out):
+    publish(out, "a", **SCENES["a"], outdated=True)
+    arrive(out)
+    delete(out, "a", "bø")
+    assert day(arrive(out, "late"), DATE).attrs["outdated_scenes"] == "a"
+    assert "outdated_scenes" not in day(arrive(out, "a"), DATE).attrs
+
+
 def test_a_scene_that_gets_another_date_moves_to_that_day(out):
     publish(out, "next", **SCENES["next"] | {"time": "2024-03-04T08:00"})
     assert list(series(arrive(out))) == [DATE, "2024-03-04"]

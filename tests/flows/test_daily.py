@@ -59,6 +59,8 @@ def test_late_scenes_join_their_days_mosaic_and_copies_are_done_once(site):
     rows = site.run()
     assert [row.status for row in rows.values()] == ["ok", "duplicate"]
     assert list(maps(site.out)) == [first.stem]
+    assert "daily, completed" in (site.out / "index.html").read_text("utf-8")
+    assert 'href="../index.html#date=2024-03-01"' in (site.out / first.stem / "report.html").read_text("utf-8")
 
     late = write_scene(site.inbox / "late" / "b_20240301T200000.tif", 2, east_m=4800)
     write_scene(site.inbox / "c_20240225T080000.tif", 3)
@@ -117,7 +119,6 @@ def test_a_scene_is_scored_when_its_chart_comes_and_again_for_a_nearer_one(site,
     assert (rows[name].chart, rows[far_away].chart) == (str(week_old), None)
     assert rows[name].concentration_rmse is not None
     assert "chart_20240310.gpkg" in (site.out / "index.html").read_text()
-    assert "daily, completed" in (site.out / "index.html").read_text()
 
     run = flow_runs(prefect_api, site.out, "scene")[-1]
 

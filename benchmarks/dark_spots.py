@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from floeline.algorithms._arrays import Codes, Mask
-from floeline.algorithms._simulation.swaths import simulated_sea, simulated_trails
+from floeline.algorithms._simulation.swaths import simulated_crop, simulated_sea, simulated_trails
 from tests.support.places import OUT, SHARED
 from tests.support.spots import (
     CLEAN_CHIPS,
@@ -31,7 +31,7 @@ def main() -> None:
     if not SCENES.is_dir():
         raise SystemExit(f"the crops are not in {SCENES}")
     with tempfile.TemporaryDirectory() as folder:
-        for table in (_crops, _chips, _slicks, _trails):
+        for table in (_crops, _chips, _slicks, _trails, _darkenings):
             table(Path(folder))
 
 
@@ -87,6 +87,24 @@ def _trails(folder: Path) -> None:
         found = spots_of(run_preset(write_sea(folder / f"trails_{seed}.tif", sigma0), folder))
         scores = (f"{pooled_f1(marked, truth):.3f}" for marked in (found, plain_rule(np.sqrt(sigma0), 5)))
         _row(f"{width} pixels wide, gusts of {gusts_db:g} dB", *scores)
+
+
+def _darkenings(folder: Path) -> None:
+    _header("Simulated pictures, 6 to a row", "Flagged if clean, else F1", "Plain rule, smoothed")
+    drawn = []
+    for darkening_db, slick_db in [(2, 0), (4, 0), (0, 1), (0, 1.5), (3, 1.5), (3, 3)]:
+        crops = [simulated_crop(seed, darkening_db, slick_db, grey) for seed, grey in enumerate([60, 80, 130] * 2, 200)]
+        greys, truth = (np.stack(parts) for parts in zip(*crops, strict=True))
+        paths = [folder / f"crop_{darkening_db}_{slick_db}_{number}.png" for number in range(len(crops))]
+        for grey, path in zip(greys, paths, strict=True):
+            Image.fromarray(grey.astype(np.uint8)).save(path)
+        found = np.stack([spots_of(run_preset(path, folder)) for path in paths])
+        both = found, np.stack([plain_rule(grey, 5) for grey in greys])
+        scores = (f"{pooled_f1(marked, truth):.3f}" if slick_db else f"{marked.mean():.2%}" for marked in both)
+        _row(f"Darkening of {darkening_db:g} dB, slicks of {slick_db:g} dB", *scores)
+        drawn.append((greys, found, truth))
+    greys, found, truth = (np.concatenate(parts) for parts in zip(*drawn, strict=True))
+    _draw(greys, found, truth, OUT / "dark_spots_simulated.png")
 
 
 def _header(*names: str) -> None:

@@ -100,3 +100,19 @@ def simulated_trails(seed: int, width: float, gusts_db: float, side: int = 512) 
     trails |= (np.abs(x - 0.3 * side + 0.1 * y - 10 * np.sin(y / 40)) < width / 2) & (y > 0.55 * side)
     decibels = -15 + gusts_db * (gusts - gusts.mean()) / gusts.std() - 4 * trails
     return (10 ** (decibels / 10) * rng.gamma(4, 1 / 4, x.shape)).astype(np.float32), trails
+
+
+def simulated_crop(seed: int, darkening_db: float = 0, slick_db: float = 0, grey: float = 70) -> tuple[Floats, Mask]:
+    """The greys of a small picture of 4 looks, and its slicks.
+
+    The sea darkens gently by `darkening_db` across a winding front. Five parallel slicks, 8 pixels wide and 36 apart,
+    are `slick_db` darker.
+    """
+    rng = np.random.default_rng(seed)
+    y, x = np.indices((256, 256)) - 128
+    angle = rng.uniform(0, 2 * np.pi)
+    along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    front = (1 + np.tanh((along + 50 + 25 * np.sin(across / 60)) / 70)) / 2
+    slicks = ((across + 5 * np.sin(along / 40) + 4) % 36 < 8) & (np.abs(across) < 90) & (slick_db > 0)
+    amplitude = 10 ** (-(darkening_db * front + slick_db * slicks) / 20) * np.sqrt(rng.gamma(4, 1 / 4, x.shape))
+    return np.rint(grey * amplitude).clip(1, 255).astype(np.float32), slicks

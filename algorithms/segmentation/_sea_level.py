@@ -1,6 +1,6 @@
 """The backscatter that clean sea would have at each place: a fall across the swath, and changes of wind.
 
-Everything here works on a coarse picture of square cells, in dB and NaN where masked. Lengths are in cells.
+Everything here works on a coarse picture of square cells, which are NaN where masked. Lengths are in cells.
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from floeline.algorithms._arrays import Doubles, Floats, Mask
 from floeline.algorithms._resample import interpolated
-from floeline.algorithms.speckle import gaussian, median
+from floeline.algorithms.speckle import median
 
 _SLOPE_LAG = 2
 _SLOPE_SPAN = 24
@@ -18,85 +18,54 @@ _LEAST_WINDOW = 8
 _MOST_WINDOWS, _WINDOW_SAMPLES = 96, 32
 """The most windows, and the samples in one, along each axis."""
 _ROUNDS = 20
-_GUST_WINDOW = 13
-_COAST, _LAND_DB = 4, 3.5
-# In tolerances: how far under the level a dark patch begins, and the fall for each cell that makes its rim sharp.
-_PATCH_DEPTH, _SHARP_RIM = 1.5, 0.95
-_OVER_USUAL_FALL = 2.0
-"""A sharp rim also falls this many times as fast as the sea usually does, so gusty seas need sharper ones."""
 
 _CROP_SEA_QUANTILE, _CROP_SPOT_QUANTILE = 0.97, 0.3
 _CROP_MOST_MASKED, _CROP_MOST_LAND = 0.01, 0.03
-_CROP_LEAST_UNEVEN = 0.25
-"""The share of a crop's deviation that a plane must leave unexplained."""
+_COAST, _NARROW = 3, 5
 
 
 def sea_level(cells_db: Floats, window_cells: float, tolerance_db: float) -> Floats:
-    """The level at each cell. It follows gradual changes of wind, and spans dark patches with sharp rims.
+    """The level at each cell. It follows a gentle slope, and stops at the edge of a spot.
 
-    A broad level comes first, which shows the patches. Those with sharp rims are filled in with it, and a running
-    median then follows what is left, fronts included.
+    It starts from the median of each window, once the trend is out, and creeps after the cells within the tolerance.
     """
-    valid = np.isfinite(cells_db)
-    if not valid.any():
+    if not np.isfinite(cells_db).any():
         return np.zeros(cells_db.shape, np.float32)
-    broad = _broad_level(cells_db, window_cells, tolerance_db)
-    sharp, _ = dark_patches(cells_db, broad, tolerance_db)
-    # What is far brighter than the sea, or at all brighter beside a mask, is land that no mask covers.
-    land = cells_db - broad > np.where(ndimage.maximum_filter(~valid, 2 * _COAST + 1), 0, _LAND_DB)
-    # A median keeps steps but is biased on a slope at the scene's edge, so the slope is taken out first.
-    slope = gaussian(broad, spatial_sigma=_WIND_SIGMA)
-    gusts = median(np.where(sharp | land, broad, cells_db) - slope, window=_GUST_WINDOW)
-    return np.where(valid, slope + gaussian(gusts, spatial_sigma=1), broad)
-
-
-def dark_patches(cells_db: Floats, level_db: Floats, tolerance_db: float) -> tuple[Mask, Mask]:
-    """The cells of dark patches with sharp rims, as slicks have, and of those with soft rims, as lulls have."""
-    dark = level_db - cells_db > _PATCH_DEPTH * tolerance_db
-    patches, count = ndimage.label(dark, np.ones((3, 3)))
-    filled = np.where(np.isnan(cells_db), level_db, cells_db)
-    fall_db = ndimage.morphological_gradient(filled, 3) / 2
-    rim = dark & ~ndimage.binary_erosion(dark, border_value=1)
-    sea = np.isfinite(cells_db) & ~ndimage.binary_dilation(dark)
-    usual_db = np.median(fall_db[sea]) if sea.any() else 0
-    least_db = max(_SHARP_RIM * tolerance_db, _OVER_USUAL_FALL * usual_db)
-    excess = np.bincount(patches[rim], fall_db[rim] - least_db, count + 1)
-    sharp = (excess > 0)[patches]
-    return sharp, dark & ~sharp
-
-
-def crop_level(cells_db: Floats, land_db: float, tolerance_db: float) -> float | None:
-    """The level of the little sea that is left in a crop which may be nearly all spot, or None if it shows no such sea.
-
-    That sea is the crop's brightest part. But it may not be land, which fill or many cells over `land_db` betray,
-    nor just the upper end of an even slope.
-    """
-    valid, land = np.isfinite(cells_db), cells_db > land_db
-    if (~valid).mean() > _CROP_MOST_MASKED or land.mean() > _CROP_MOST_LAND:
-        return None
-    clear = ~ndimage.binary_dilation(land | ~valid, iterations=_COAST - 1)
-    if not clear.any():
-        return None
-    values = median(cells_db, window=3)[clear]
-    spot, sea = np.quantile(values, [_CROP_SPOT_QUANTILE, _CROP_SEA_QUANTILE])
-    plane = np.column_stack([*np.nonzero(clear), np.ones(len(values))])
-    uneven = np.std(values - plane @ np.linalg.lstsq(plane, values)[0])
-    if sea - spot < 2 * tolerance_db or uneven < _CROP_LEAST_UNEVEN * values.std():
-        return None
-    return float(np.median(values[values > sea - tolerance_db]))
-
-
-def _broad_level(cells_db: Floats, window_cells: float, tolerance_db: float) -> Floats:
-    """Start from the median of each window, once the trend is out, and creep after the cells within the tolerance.
-
-    So the level follows a gentle slope, and stops at the edge of a spot.
-    """
     trend = _trend(cells_db, 0)[:, None] + _trend(cells_db, 1)
     level = trend + _window_median(cells_db - trend, window_cells)
     for _ in range(_ROUNDS):
         sea = np.abs(cells_db - level) < tolerance_db
         level += _spread(np.where(sea, cells_db - level, 0), sea)
     return level.astype(np.float32)
+
+
+def crop_level(cells_db: Floats, land_db: float, tolerance_db: float, least_fall_db: float) -> float | None:
+    """The level of the little sea that is left in a crop which may be nearly all spot, or None if it shows no such sea.
+
+    That sea is the crop's brightest part. But it may not be land, which fill or many cells over `land_db` betray.
+    Nor may it be the bright end of a gentle darkening: its rim must fall by `least_fall_db` from cell to cell.
+    """
+    valid, land = np.isfinite(cells_db), cells_db > land_db
+    if (~valid).mean() > _CROP_MOST_MASKED or land.mean() > _CROP_MOST_LAND:
+        return None
+    clear = ~ndimage.binary_dilation(land | ~valid, iterations=_COAST)
+    if not clear.any():
+        return None
+    smooth = median(cells_db, window=3)
+    spot, sea = np.quantile(smooth[clear], [_CROP_SPOT_QUANTILE, _CROP_SEA_QUANTILE])
+    # Narrow slicks are filled in, or their rims would pass for that of a wide one.
+    broad = np.where(clear, ndimage.grey_closing(np.where(valid, smooth, spot), _NARROW), np.nan)
+    if sea - spot < 2 * tolerance_db or _rim_fall(broad, (sea + spot) / 2) < least_fall_db:
+        return None
+    return float(np.median(smooth[clear & (smooth > sea - tolerance_db)]))
+
+
+def _rim_fall(cells_db: Floats, rim_db: float) -> float:
+    """The usual fall from cell to cell where the picture crosses this level."""
+    slope = np.hypot(ndimage.sobel(cells_db, 0), ndimage.sobel(cells_db, 1)) / 8
+    rim = ndimage.morphological_gradient((cells_db > rim_db).astype(np.uint8), 3) > 0
+    falls = slope[rim & np.isfinite(slope)]
+    return float(np.median(falls)) if len(falls) else 0.0
 
 
 def _trend(cells_db: Floats, axis: int) -> Doubles:

@@ -6,15 +6,14 @@ the trail, so a blob gives little. The bars are several times those that find le
 than the speckle.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from floeline.algorithms._arrays import Floats, Mask
+from floeline.algorithms._arrays import Floats
 from floeline.algorithms._fastmath import f32, kernel
-from floeline.algorithms.speckle import boxcar, gaussian
+from floeline.algorithms.speckle import gaussian
 
 STEPS = (2, 4)
 """The filter's units of length, in pixels. Each serves trails of another width."""
@@ -25,33 +24,6 @@ _BATCH = 16384
 """Pixels that are taken through all directions together, so that they stay in the processor's cache."""
 
 _CLUTTER_QUANTILE = 0.9
-# Natural films come in fields of many lines, so a trail must exceed the mean contrast round it by this factor.
-_FIELD_WINDOW, _OVER_FIELD = 57, 5.0
-_LEAST_LENGTH = 40
-_EDGE_SHARE = 0.6
-
-HALO = (_REACH + 3) * max(STEPS) + _FIELD_WINDOW // 2 + _LEAST_LENGTH
-"""A piece that a tile's border cuts off is at least this long anyway, so tiles agree on which pieces are trails."""
-
-
-def trails(depth: Floats, least_contrasts: Mapping[int, float], allowed: Mask) -> Mask:
-    """The pixels of the trails whose middles lie where `allowed`, given the contrast that each step needs."""
-    found = np.zeros(depth.shape, bool)
-    finer = np.zeros_like(depth)
-    for step, least_contrast in least_contrasts.items():
-        smooth = gaussian(depth, spatial_sigma=step / 2)
-        contrast = trail_contrast(smooth, step)
-        middle = allowed & (contrast > least_contrast)
-        if middle.any():
-            middle &= contrast > _OVER_FIELD * boxcar(contrast, window=_FIELD_WINDOW)
-            middle &= _long(ndimage.maximum_filter(middle, 3))
-        if middle.any():
-            peak = ndimage.maximum_filter(contrast * middle, 2 * step + 1)
-            # A coarser step would widen a trail that a finer one has seen more clearly.
-            near = ndimage.binary_dilation(middle, iterations=step // 2) & (peak > finer)
-            found |= near & (smooth - boxcar(smooth, window=_FIELD_WINDOW) > _EDGE_SHARE * peak)
-            finer = ndimage.maximum_filter(peak, 2 * step + 1)
-    return found
 
 
 def trail_clutter(depths: Sequence[Floats], step: int) -> float:
@@ -59,12 +31,6 @@ def trail_clutter(depths: Sequence[Floats], step: int) -> float:
     contrasts = [trail_contrast(-gaussian(depth, spatial_sigma=step / 2), step)[np.isfinite(depth)] for depth in depths]
     values = np.concatenate(contrasts)
     return float(np.quantile(values, _CLUTTER_QUANTILE)) if len(values) else 0.0
-
-
-def _long(pieces: Mask) -> Mask:
-    labels, _ = ndimage.label(pieces, np.ones((3, 3)))
-    lengths = [np.hypot(y.stop - y.start, x.stop - x.start) for y, x in ndimage.find_objects(labels)]
-    return np.asarray((np.array([0, *lengths]) > _LEAST_LENGTH)[labels])
 
 
 def trail_contrast(depth: Floats, step: int) -> Floats:

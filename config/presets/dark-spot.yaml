@@ -1,4 +1,4 @@
-# Oil watch: total-variation smoothing, then whatever is darker than the sea around it.
+# Oil watch: whatever is darker than the sea around it. The smoothing serves the pictures, and changes no spot.
 calibrate:
   spacing_m: 50
 despeckle:

@@ -19,7 +19,7 @@ _TABLE = (
     Stage("calibrate", 2, ("ingest",), "calibrate.stage"),
     Stage("despeckle", 1, ("calibrate",), "despeckle"),
     Stage("texture", 1, _BACKSCATTER, "texture", needed=_by_texture),
-    Stage("segment", 2, (*_BACKSCATTER, "texture"), "segment"),
+    Stage("segment", 3, (*_BACKSCATTER, "texture"), "segment"),
     Stage("prior", 2, ("ingest", "calibrate"), "prior.stage", looks_first=True, needed=_with_prior),
     Stage("name", 3, ("ingest", *_BACKSCATTER, "segment", "prior"), "name.stage"),
     Stage("classify", 2, (*_BACKSCATTER, "name"), "classify.stage"),

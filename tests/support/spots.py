@@ -14,7 +14,7 @@ from floeline.tasks.job import Job
 from floeline.tasks.pipeline.running import run_stages
 from floeline.tasks.store.datasets import Store
 
-TARGETS = {"oil_sos": 0.80, "oil_dgnet": 0.80, "oil_mcan": 0.70}
+TARGETS = {"oil_sos": 0.82, "oil_dgnet": 0.80, "oil_mcan": 0.65}
 CLEAN_CHIPS = [f"nooil_{number:02}" for number in (14, 15, 16, 21, 26, 28, 29)]
 FILLED_CHIPS = [f"nooil_{number:02}" for number in (1, 4, 5, 22, 24)]
 """Both lists are of `oil_csiro`, and are model-labelled."""

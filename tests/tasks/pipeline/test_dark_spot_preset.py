@@ -26,9 +26,9 @@ def picture(path, greys):
 
 @pytest.mark.parametrize("slick_db", [0, 6])
 def test_the_spots_are_the_same_at_any_chunk_size(tmp_path, slick_db):
-    sigma0, truth = simulated_sea(12, 4, slick_db=slick_db, side=300)
+    sigma0, truth = simulated_sea(12, 4, slick_db=slick_db, side=600)
     if slick_db:
-        trails = simulated_trails(0, 3, 0, side=300)[1] & ~truth
+        trails = simulated_trails(0, 3, 0, side=600)[1] & ~truth
         sigma0[trails] /= 4
         truth |= trails
     scene = write_sea(tmp_path / "sea.tif", sigma0)

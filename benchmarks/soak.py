@@ -94,9 +94,9 @@ class Soak:
     settings: list[str]
     drivers: list[Driver] = field(default_factory=list)
 
-    def backfill(self, out: str, *settings: str) -> Driver:
+    def backfill(self, out: str) -> Driver:
         self.cluster.revive()
-        options = [word for setting in (*self.settings, *settings) for word in ("--set", setting)]
+        options = [word for setting in self.settings for word in ("--set", setting)]
         log, inputs = self.folder / f"driver{len(self.drivers):02}.log", self.folder / "inputs"
         call = ("backfill", inputs / "archive", "--charts", inputs / "charts", "--out", out, *options)
         command = background(log, *call, "--scheduler", self.cluster.address)
@@ -128,21 +128,21 @@ class Soak:
         driver.follow()
         return True
 
-    def with_kills(self, out: str, settings: list[str], asked: argparse.Namespace) -> Counter[str]:
+    def with_kills(self, out: str, asked: argparse.Namespace) -> Counter[str]:
         """Run the command again after each kill, and at last to its end. Gives the number of kills by victim."""
         chance, kills, late = random.Random(asked.seed), Counter[str](), max(1, asked.kills // 10)
         moments = sorted(chance.sample(range(asked.scenes // 4, asked.scenes), asked.kills - late), reverse=True)
         victims = [_VICTIMS[number % len(_VICTIMS)] for number in range(len(moments))]
         chance.shuffle(victims)
         for left, victim in zip(moments, victims, strict=True):
-            driver = self.backfill(out, *settings)
+            driver = self.backfill(out)
             kills[victim] += self.kill_among_scenes(
                 driver, left, victim, chance.random(), chance.randrange(asked.workers)
             )
             print(f"{victim} killed; {driver.left} scenes left; status {driver.command.process.returncode}", flush=True)
         for _ in range(late):
-            kills["driver, among the days"] += self.kill_among_days(self.backfill(out, *settings), out)
-        self.backfill(out, *settings).follow()
+            kills["driver, among the days"] += self.kill_among_days(self.backfill(out), out)
+        self.backfill(out).follow()
         return kills
 
 
@@ -170,6 +170,8 @@ def content_of(out: str, name: str) -> object:
         return summary | {"files": sorted(summary["files"])}
     if name.startswith("backfill_"):
         return re.sub(rb",(true|false),", b",", content.replace(out.encode(), b""), flags=re.IGNORECASE)
+    if name == output.INDEX:
+        return re.sub(rb'<p id="run".*?</p>', b"", content, flags=re.DOTALL)
     if name.endswith(output.REPORT):
         return re.findall(rb'data:image/[^"]+', content)
     return content
@@ -201,7 +203,7 @@ def soak(folder: Path, asked: argparse.Namespace) -> list[str]:
         run = Soak(folder, services.Cluster(folder, asked.workers, resources), resources, asked.set)
 
         started, out = time.monotonic(), "s3://soak/out"
-        kills = run.with_kills(out, [f"compute.store={folder / 'store'}"] * asked.local_store, asked)
+        kills = run.with_kills(out, asked)
         print(f"The run to S3 took {time.monotonic() - started:.0f} s, with these kills: {dict(kills)}", flush=True)
         started, clean = time.monotonic(), run.backfill(str(folder / "clean"))
         clean.follow()
@@ -220,8 +222,10 @@ def soak(folder: Path, asked: argparse.Namespace) -> list[str]:
     most = max(memory for driver in run.drivers[:-1] for memory in driver.memory_mb)
     print(f"The clean run's driver held {early:.0f} MB in its second quarter and {late:.0f} MB in its last")
     print(f"The drivers that wrote to S3 held {most:.0f} MB at most")
-    faults += ["the driver's memory grew"] * (late > _MOST_GROWTH * early)
-    faults += [f"only {kills.total()} kills found the run at work"] * (kills.total() < asked.kills)
+    if late > _MOST_GROWTH * early:
+        faults.append("the driver's memory grew")
+    if kills.total() < asked.kills:
+        faults.append(f"only {kills.total()} kills found the run at work")
     return faults + [
         f"run {n} printed a traceback" for n, one in enumerate(run.drivers) if "Traceback" in one.command.output
     ]
@@ -234,7 +238,6 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--side", type=int, default=64, help="of a scene, in pixels")
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--local-store", action="store_true", help="send only the products to S3, and not the stages")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting for both runs")
     asked = parser.parse_args()
     if asked.kills < 1 or asked.scenes < max(12, 5 * asked.kills):

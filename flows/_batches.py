@@ -14,7 +14,7 @@ from prefect.states import Completed, State
 from floeline.flows._announce import Progress, announce_table
 from floeline.flows._scene import run_errand
 from floeline.tasks.batch.bookkeeper import Bookkeeper
-from floeline.tasks.batch.plan import Plan, order, plan
+from floeline.tasks.batch.plan import BatchPlan, order, plan
 from floeline.tasks.batch.request import BatchRequest
 from floeline.tasks.batch.table import Batch, Row, as_csv, tally
 from floeline.tasks.compute import cancelling
@@ -115,7 +115,7 @@ def note_end(out: str, run: Run, error: BaseException) -> None:
         restate_run(out, status(out, [], VERSIONS))
 
 
-def _work(kind: str, planned: Plan, batch: BatchRequest, rows: list[Row]) -> None:
+def _work(kind: str, planned: BatchPlan, batch: BatchRequest, rows: list[Row]) -> None:
     """Work through a plan, and add each scene's row as it ends."""
     request = batch.request
     rows += [done.tell(request.out) for done in planned.done]
@@ -151,7 +151,7 @@ def _hold_size(batch: BatchRequest) -> float:
     return started + 5 * (time.monotonic() - started)
 
 
-def _sum_up(planned: Plan, batch: BatchRequest, rows: list[Row], today: str | None, run: Run) -> dict[str, str]:
+def _sum_up(planned: BatchPlan, batch: BatchRequest, rows: list[Row], today: str | None, run: Run) -> dict[str, str]:
     """Update the mosaics, the daily product and the index, and give their URLs by role."""
     out, names, notices = batch.request.out, {row.name for row in rows}, sorted(planned.chart_problems.values())
     # A backfill and a daily run may share an output.

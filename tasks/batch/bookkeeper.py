@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from floeline.tasks.batch.closed_hosts import HostWatch
 from floeline.tasks.batch.look import Look
-from floeline.tasks.batch.plan import Done, Plan, Work
+from floeline.tasks.batch.plan import BatchPlan, Done, Work
 from floeline.tasks.batch.request import BatchRequest
 from floeline.tasks.batch.table import Row
 from floeline.tasks.compute import cancelling
@@ -27,7 +27,7 @@ Map = Callable[[Errand, Request], Mapped]
 
 
 class Bookkeeper:
-    def __init__(self, plan: Plan, batch: BatchRequest, identify: Identify, run: Map) -> None:
+    def __init__(self, plan: BatchPlan, batch: BatchRequest, identify: Identify, run: Map) -> None:
         self._planner, self._identify, self._run = plan.planner, identify, run
         self._folder, self._out = batch.folder, batch.request.out
         mapped = [record for record in plan.planner.records if record.delivery]

@@ -165,7 +165,7 @@ def _by_url(records: Sequence[Record]) -> Mapping[str, list[Record]]:
 
 
 @dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     work: list[Work]
     """The oldest first."""
     done: list[Done]
@@ -173,7 +173,7 @@ class Plan:
     chart_problems: dict[str, str]
 
 
-def plan(batch: BatchRequest, dry_run: bool = False) -> Plan:
+def plan(batch: BatchRequest, dry_run: bool = False) -> BatchPlan:
     """Decide what a batch has to do. In an inbox, files that are still being copied are left for a later run."""
     folder, charts, request = batch.folder, batch.charts, batch.request
     own = request.not_scenes
@@ -201,7 +201,7 @@ def plan(batch: BatchRequest, dry_run: bool = False) -> Plan:
 
     found = map_threads(consider, scenes, READERS)
     work = sorted((one for one in found if isinstance(one, Work)), key=lambda one: order(one.row))
-    return Plan(work, [one for one in found if isinstance(one, Done)], planner, library.problems)
+    return BatchPlan(work, [one for one in found if isinstance(one, Done)], planner, library.problems)
 
 
 def preview(batch: BatchRequest) -> Batch:

@@ -1,5 +1,6 @@
 """The model file, and where the encoder comes from."""
 
+import filecmp
 import json
 import shutil
 
@@ -13,8 +14,11 @@ from floeline.tasks.io import web
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.pipeline.running import run_stage, run_stages
 from floeline.tasks.pipeline.summary import summarise
+from floeline.tasks.runner import cluster
 from floeline.tasks.stages.name.model import REVISION, WEIGHTS, EncoderUnavailable, encoder_file, encoder_from
+from tests.conftest import clean_environment
 from tests.support.file_server import file_server
+from tests.support.operating import dask_cluster
 from tests.support.rasters import job_for
 from tests.support.web import served
 
@@ -75,6 +79,14 @@ def test_a_busy_hub_is_asked_again_for_the_pinned_revision(weights, hub, tmp_pat
         server.rules[WEIGHTS] = [503, 503]
         monkeypatch.setenv("HF_ENDPOINT", server.url)
         assert encoder_file(load_settings()).stat().st_size == weights.stat().st_size
+
+
+def test_a_worker_with_no_hub_is_sent_the_encoder(weights, tmp_path):
+    environment = clean_environment(FLOELINE_HOME=tmp_path / "home", HF_HUB_OFFLINE=1)
+    with dask_cluster(tmp_path, 1, env=environment) as (client, _):
+        cluster.provide_encoder(Request(str(tmp_path), load_settings(), scheduler=client.scheduler.address))
+        cluster.disconnect(client.scheduler.address)
+    assert filecmp.cmp(weights, tmp_path / "home" / weights.relative_to(home()), shallow=False)
 
 
 def test_a_file_with_another_hash_is_never_used(hub, tmp_path, monkeypatch):

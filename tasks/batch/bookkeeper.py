@@ -85,13 +85,15 @@ class Bookkeeper:
 
     def _from_before_hashes(self, work: Work, content: str | None) -> Record | None:
         """A map that `floeline run` made when it kept no fingerprint. Its scene is known by its name and time."""
-        if content is None or content in self._names:
+        if content is None:
             return None
         look = Look(work.scene, work.sighting.time)
         record = self._planner.replaced(look) or self._unhashed.get(scene_name(work.scene.url))
         if record is None or record.content or record.stamps or not record.may_be_of(look.time):
             return None
-        return record if record.scene == work.scene.url or not is_still_there(record.scene) else None
+        if record.scene == work.scene.url:
+            return record
+        return None if content in self._names or is_still_there(record.scene) else record
 
     def _map(self, work: Work, ahead: Mapping[str, Outcome], request: Request) -> Row:
         url = work.scene.url

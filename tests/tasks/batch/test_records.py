@@ -218,16 +218,19 @@ def test_a_batch_with_nothing_new_writes_nothing(site):
     assert not site.new(charts=site.charts, prior=site.priors) and written(site.out) == before
 
 
-def test_a_guided_map_in_the_first_format_is_kept_and_redone_with_its_guide(site):
+@pytest.mark.parametrize("twins", [{}, {B: PLAIN}])
+def test_a_guided_map_in_the_first_format_is_kept_and_redone_with_its_guide(site, twins):
     summary = site.run(site.a, guide_chart=site.chart("guide.geojson"))
     (record,) = ledger.records(str(site.out))
+    for name in twins:
+        site.run(shutil.copy(site.a, site.folder / f"{name}.tif"))
     flat = {"scene": summary["scene"], "status": "ok", "time": summary["time"], "stamps": {}, "content": None}
     (site.out / A / ".floeline.json").write_text(
         json.dumps(flat | {"files": record.files, "settings": record.settings})
     )
     (row,) = site.batch().values()
     assert (row.status, row.new, row.outdated) == ("ok", False, True)
-    assert (site.new(redo_outdated=True), site.ice()) == ({site.a.name}, {A: GUIDED})
+    assert (site.new(redo_outdated=True), site.ice()) == ({site.a.name}, {A: GUIDED} | twins)
 
 
 def test_a_damaged_record_is_made_again_and_one_of_a_later_release_is_refused(site):

@@ -94,8 +94,10 @@ class Case:
         naming, reasons = self.radar, list[str]()
         if grid is not None:
             prior = prior_from(grid, np.multiply(self.truth.shape, self.pixel_km))
-            added, reasons = weigh(naming.log_odds, self.cover, None, prior, CueWeights().model_dump())
-            naming = replace(naming, log_odds=naming.log_odds + added["prior"])
+            added, amount, reasons = weigh(
+                naming.log_odds, naming.amount, self.cover, None, prior, CueWeights().model_dump()
+            )
+            naming = replace(naming, log_odds=naming.log_odds + added["prior"], amount=amount)
         return ice_or_water(naming.name(Labels((0, 0), self.segment))[0]), reasons
 
     def near_edge(self) -> Array:

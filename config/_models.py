@@ -274,6 +274,7 @@ class CueWeights(Section):
     edge: float = Field(1.0, ge=0, le=10, description="A sharp step up from a smooth surface.")
     contrast: float = Field(1.0, ge=0, le=10, description="Cross-pol level between the scene's own water and ice.")
     company: float = Field(1.0, ge=0, le=10, description="The texture of other places with the same backscatter.")
+    floes: float = Field(1.0, ge=0, le=10, description="The amount of ice: loose ice is water under 15%.")
     chart: float = Field(1.0, ge=0, le=10, description="The guide chart, if there is one.")
     prior: float = Field(1.0, ge=0, le=10, description="The radiometer's concentration, if there is one.")
     climatology: float = Field(1.0, ge=0, le=10, description="The monthly climatology, if there is one.")

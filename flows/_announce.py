@@ -95,6 +95,8 @@ def _scores(summary: Summary) -> Iterable[tuple[str, str]]:
         yield "Dark spots", percent(summary["surface_fractions"].get("dark_spot", 0), 2)
     else:
         yield "Ice fraction", percent(summary["ice_fraction"])
+    if summary["ice_concentration"] is not None:
+        yield "Mean concentration", percent(summary["ice_concentration"] / 100)
     if scores.get("concentration_rmse") is not None:
         yield "Concentration RMSE, points", number(scores["concentration_rmse"])
         yield "Concentration bias, points", number(scores["concentration_bias"], signed=True)

@@ -20,7 +20,7 @@ from floeline.tasks.evaluation.assessment import Assessment
 from floeline.tasks.evaluation.labelled import Found, LabelledScene
 from floeline.tasks.evaluation.results import Evaluation, deliver_evaluation
 from floeline.tasks.pipeline.request import Request
-from floeline.tasks.report.evaluation_page import COLUMNS, mean_rows
+from floeline.tasks.report.evaluation_page import columns_of, mean_rows
 from floeline.tasks.runner import cluster, on_worker
 
 
@@ -85,12 +85,13 @@ def _assess(scene: LabelledScene, request: Request) -> State[Any]:
 
 
 def _announce(evaluation: Evaluation) -> None:
+    columns = columns_of(evaluation)
     rows = [
         [title, str(mean["scenes"]), str(mean["failed"])]
-        + [f"{written(mean[key])} ({written(mean['otsu'][key])})" for key, (_, written) in COLUMNS.items()]
+        + [f"{written(mean[key])} ({written(mean['otsu'][key])})" for key, (_, written) in columns.items()]
         for title, mean in mean_rows(evaluation)
     ]
-    titles = ["Mean", "Scenes", "Failed", *(title for title, _ in COLUMNS.values())]
+    titles = ["Mean", "Scenes", "Failed", *(title for title, _ in columns.values())]
     announce_table("evaluation-scores", "Means over scenes, with Otsu's in brackets", titles, rows)
     for warning in evaluation["warnings"]:
         get_run_logger().warning("%s", warning)

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from floeline.algorithms import _wind
 from floeline.algorithms._arrays import Doubles, Mask
+from floeline.algorithms._simulation.fields import Fields
 from floeline.algorithms._simulation.swaths import Sea, simulate
 from floeline.algorithms._simulation.winter import simulate_scene
 
@@ -19,28 +20,10 @@ _SUBSWATH_STARTS_DEG = (28.5, 34.0, 39.5, 43.5)
 _NESZ_DB = (-24.0, -27.0, -28.0, -29.0, -30.0)
 
 
-class _Fields:
-    """Random fields on a square."""
-
-    def __init__(self, rng: np.random.Generator, size: int) -> None:
-        self.rng, self.size = rng, size
-
-    def smooth(self, scale: float | tuple[float, float]) -> Doubles:
-        """A field of unit variance, with blobs of about `scale` pixels."""
-        spectrum = np.fft.rfft2(self.rng.standard_normal((self.size, self.size)))
-        values = np.fft.irfft2(ndimage.fourier_gaussian(spectrum, scale, n=self.size), (self.size, self.size))
-        return (values - values.mean()) / values.std()
-
-    def cracks(self, width: float) -> Mask:
-        contours = self.smooth(self.size / self.rng.uniform(12, 30))
-        distance = np.abs(contours) / np.hypot(*np.gradient(contours)).clip(1e-6)
-        return distance < width * self.smooth(self.size / 12)
-
-
 def random_sea(seed: int, denoised: bool = True) -> Sea:
     """Simulate a sea whose truth is 0 for water and 1 for ice. Some are plain, as a small crop is."""
     rng = np.random.default_rng(seed)
-    fields = _Fields(rng, int(rng.integers(200, 400)))
+    fields = Fields(rng, int(rng.integers(200, 400)))
     plain = rng.random() < 0.3
     span = rng.uniform(0.1, 1) if plain else rng.uniform(8, 27)
     near = rng.uniform(19, 46.5 - span)
@@ -60,6 +43,38 @@ def random_sea(seed: int, denoised: bool = True) -> Sea:
     return Sea(ice.astype(np.uint8), power - table, envelope, incidence, ("VV", "VH") if vertical else ("HH", "HV"))
 
 
+def random_close_up(seed: int) -> Sea:
+    """Open water, 10 to 40 km across, with what passes for ice at that scale: swell, streaks, calms and slicks."""
+    rng = np.random.default_rng([seed, 1])
+    fields = Fields(rng, size := int(rng.integers(120, 380)))
+    near, vertical = rng.uniform(19, 44), rng.random() < 0.25
+    incidence = np.broadcast_to(np.linspace(near, near + rng.uniform(1, 2.5), size), (size, size))
+    slicked = rng.random() < 0.4
+    gusts = rng.choice([0.02, 0.1, 0.3]) * rng.random() * fields.rough(size / rng.uniform(4, 12))
+    gusts += rng.choice([0, 0.08]) * rng.random() * fields.waves(rng.uniform(10, 40), 0.5)
+    gusts += rng.choice([0, 0, 0, 0.2]) * np.tanh(rng.uniform(2, 12) * fields.rough(size / 4))
+    wind = (rng.uniform(*((2.5, 7) if slicked else (3, 19))) * np.exp(gusts)).clip(1, 30)
+    sigma0 = np.stack([_wind.co_pol(incidence, wind, rng.uniform(0, 360), vertical), _wind.cross_pol(incidence, wind)])
+    change_db = rng.choice([0, 0, 0.8]) * rng.random() * fields.waves(rng.uniform(2.5, 8), 0.15)
+    if slicked:
+        stirred = fields.stirred(fields.rough(rng.uniform(4, 14)), rng.uniform(0.5, 2))
+        film = np.maximum(1 - np.abs(stirred) / rng.uniform(0.1, 0.5), np.tanh(3 * (stirred - rng.uniform(0.5, 2))))
+        calm = (rng.uniform(-0.3, 1) + 0.6 * fields.smooth(size / 8) - 2 * gusts).clip(0, 1)
+        change_db -= rng.uniform(4, 16) * film.clip(0) * calm + rng.uniform(0, 0.4) * stirred
+        change_db -= rng.choice([0, 15]) * (fields.rough(size / 6) + 0.4 * stirred - rng.uniform(0, 1.5)).clip(0, 1)
+    sigma0 = sigma0 * 10 ** ((change_db + rng.normal(0, 1, (2, 1, 1))) / 10) + 10 ** (rng.uniform(-44, -34) / 10)
+
+    seam = rng.choice([0, 0, 1.5]) * rng.normal() * (np.arange(size) > rng.integers(size))
+    table = 10 ** ((np.interp(near, (20, 45), (-23, -29)) + rng.normal(0, 1.2) + seam) / 10)
+    scalloping = 1 + rng.choice([0, 0.08]) * np.sin(np.arange(size)[:, None] * 2 * np.pi / rng.uniform(60, 250))
+    speckle = ndimage.gaussian_filter(rng.standard_normal(sigma0.shape), rng.uniform(0.1, 0.9), axes=(1, 2))
+    speckle = np.exp(speckle / speckle.std() / np.sqrt(np.exp(rng.uniform(np.log(10), np.log(100)))))
+    power = (sigma0 + table * scalloping) * speckle / speckle.mean()
+    removed = np.tile(table * (rng.random() < 0.4), (2, 1))
+    bands = ("VV", "VH") if vertical else ("HH", "HV")
+    return Sea(np.zeros((size, size), np.uint8), power - removed[:, None], removed, incidence, bands)
+
+
 def random_swath(seed: int) -> Sea:
     """Ice of the usual winter kinds, in any wind and at any cover. Its truth is 0 for water and 1 for ice."""
     rng = np.random.default_rng(seed)
@@ -73,7 +88,7 @@ def random_swath(seed: int) -> Sea:
     return replace(sea, truth=(sea.truth > 0).astype(np.uint8))
 
 
-def _ice_cover(fields: _Fields, plain: bool) -> Mask:
+def _ice_cover(fields: Fields, plain: bool) -> Mask:
     rng = fields.rng
     water_share = rng.choice([0, 1, rng.uniform(0.15, 0.85)], p=[0, 0.5, 0.5] if plain else [0.12, 0.18, 0.7])
     edge = fields.smooth(fields.size / rng.uniform(4, 14)) + rng.uniform(0, 0.3) * fields.smooth(rng.uniform(2, 7))
@@ -81,7 +96,7 @@ def _ice_cover(fields: _Fields, plain: bool) -> Mask:
     return ice & ~fields.cracks(0 if plain else rng.choice([0, rng.uniform(1, 4)]))
 
 
-def _water(fields: _Fields, incidence: Doubles, vertical: bool, plain: bool) -> Doubles:
+def _water(fields: Fields, incidence: Doubles, vertical: bool, plain: bool) -> Doubles:
     rng, size = fields.rng, fields.size
     streaks = fields.smooth((rng.uniform(1.5, 8), rng.uniform(1.5, 8)))
     gusts = rng.uniform(0, 0.25) * fields.smooth(size / rng.uniform(5, 14)) + rng.uniform(0, 0.03) * streaks
@@ -93,7 +108,7 @@ def _water(fields: _Fields, incidence: Doubles, vertical: bool, plain: bool) -> 
     return modelled * 10 ** (rng.normal(0, 1, (2, 1, 1)) / 10) + 10 ** (rng.uniform(-44, -34) / 10)
 
 
-def _ice(fields: _Fields, incidence: Doubles, plain: bool) -> Doubles:
+def _ice(fields: Fields, incidence: Doubles, plain: bool) -> Doubles:
     """Up to three kinds in patches. Some scenes have almost no relief, like young ice and pancakes."""
     rng = fields.rng
     kinds = 1 if plain else rng.integers(1, 4)

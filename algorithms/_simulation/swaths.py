@@ -24,10 +24,11 @@ class Sea:
         """The sea as a GeoTIFF in dB would give it, with no angle and no noise table."""
         return replace(self, sigma0=self.sigma0.clip(1e-4), noise_floor=0 * self.noise_floor, incidence_deg=None)
 
-    def picture(self) -> "Sea":
-        decibels = 10 * np.log10(self.bare().sigma0)
-        low, high = np.quantile(decibels, [0.001, 0.999], axis=(1, 2), keepdims=True)
-        grey = np.rint(1 + 254 * (decibels - low) / (high - low)).clip(1, 255)
+    def picture(self, linear: bool = False) -> "Sea":
+        """The sea in 8 bits of dB, or if `linear` of amplitude."""
+        levels = np.sqrt(self.bare().sigma0) if linear else 10 * np.log10(self.bare().sigma0)
+        low, high = np.quantile(levels, [0.001, 0.999], axis=(1, 2), keepdims=True)
+        grey = np.rint(1 + 254 * (levels - low) / (high - low)).clip(1, 255)
         return replace(self.bare(), sigma0=10 ** (grey / 100 - 3), calibrated=False)
 
     def only(self, band: str) -> "Sea":

@@ -7,7 +7,7 @@ from floeline.algorithms._arrays import Codes, Doubles, Indices
 from floeline.algorithms._surface import ICE, OPEN_SEA, Surface
 
 Counts = NDArray[np.uint32]
-"""(..., kind) pixels of each kind: the surface codes from water to ice of unknown type, then land, then no data."""
+"""(..., kind) hundredths of a pixel: for the surface codes from water to ice of unknown type, land, and no data."""
 
 LAND_KIND, NO_DATA_KIND, KINDS = 6, 7, 8
 EDGE_PERCENT = 15
@@ -19,21 +19,33 @@ _KIND = np.full(256, NO_DATA_KIND, np.uint8)
 _KIND[list(OPEN_SEA)], _KIND[list(ICE)], _KIND[Surface.LAND] = Surface.WATER, ICE, LAND_KIND
 
 
-def count_kinds(surface: Codes, cell: Indices, cells: int) -> Counts:
-    """(cells, kind) counts, given the cell that each pixel falls in."""
-    counts = np.bincount((cell * KINDS + _KIND.take(surface)).ravel(), minlength=cells * KINDS)
-    return counts.reshape(cells, KINDS).astype(np.uint32)
+def count_kinds(surface: Codes, cell: Indices, cells: int, cover: Codes | None = None) -> Counts:
+    """(cells, kind) counts, given the cell that each pixel falls in.
+
+    `cover` is the percent of each pixel that its ice covers, and the rest is water. By default ice covers all.
+    """
+    kind = _KIND.take(surface)
+    index = cell * KINDS + kind
+    counts = 100 * np.bincount(index.ravel(), minlength=cells * KINDS).reshape(cells, KINDS)
+    if cover is not None:
+        loose = (cover < 100) & (kind > Surface.WATER) & (kind < LAND_KIND)
+        between = np.bincount(index[loose], 100 - cover[loose], cells * KINDS).astype(int).reshape(cells, KINDS)
+        counts -= between
+        counts[:, Surface.WATER] += between.sum(1)
+    return counts.astype(np.uint32)
 
 
-def count_blocks(surface: Codes, block: tuple[int, int]) -> Counts:
+def count_blocks(surface: Codes, block: tuple[int, int], cover: Codes | None = None) -> Counts:
     """(y, x, kind) counts in blocks of so many rows and columns. Ragged blocks are kept."""
     across = np.arange(surface.shape[1]) // block[1]
-    tops = range(0, len(surface), block[0])
-    return np.stack([count_kinds(surface[top : top + block[0]], across, across[-1] + 1) for top in tops])
+    strips = (slice(top, top + block[0]) for top in range(0, len(surface), block[0]))
+    return np.stack(
+        [count_kinds(surface[rows], across, across[-1] + 1, None if cover is None else cover[rows]) for rows in strips]
+    )
 
 
 def concentration(counts: Counts) -> Codes:
-    """Ice in percent of each cell's sea pixels, or the surface code of land or of no data."""
+    """Ice in percent of each cell's sea, or the surface code of land or of no data."""
     sea = counts[..., :LAND_KIND].sum(-1)
     percent = np.rint(100 * (sea - counts[..., Surface.WATER]) / np.maximum(sea, 1))
     other = np.where(counts[..., LAND_KIND] > counts[..., NO_DATA_KIND], Surface.LAND, Surface.NO_DATA)

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from floeline.algorithms._arrays import Codes, Floats
+from floeline.algorithms._arrays import Codes, Floats, Indices
 from floeline.algorithms._backscatter import DISPLAY_BLACK_DB, DISPLAY_DB_PER_GREY, decibels, least_in
 from floeline.algorithms._resample import inpainted, resized, resized_nearest
+from floeline.algorithms._simulation.swaths import Sea
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile, sample_of
+from floeline.algorithms.naming._truth import ICE_OR_WATER
 from floeline.algorithms.naming._view import CROSS, SIDE, band_indices
 
 _LEAST_SIDE = 120
@@ -28,6 +30,7 @@ class _Copy:
     """(band,)"""
     segment: Codes
     truth: Codes
+    """(layer, y, x)"""
     incidence_deg: Floats | None
     calibrated: bool
 
@@ -37,21 +40,39 @@ class _Copy:
         moved: dict[str, Any] = {name: function(layer) for name, layer in layers.items() if layer is not None}
         return replace(self, **moved)
 
+    @property
+    def labels(self) -> Codes:
+        """(y, x) 0 for water, 1 for ice, and 255 where that is unknown or there is no sea."""
+        return np.where(np.isfinite(self.db[0]), self.truth[ICE_OR_WATER], np.uint8(MASKED))
+
+    @property
+    def sigma0(self) -> Floats:
+        return np.ascontiguousarray(10 ** (self.db / 10) - self.floor[:, None, None], np.float32)
+
+    @property
+    def noise_floor(self) -> Floats:
+        return np.repeat(self.floor[:, None], self.db.shape[2], 1)
+
+    def unsegmented(self, bands: tuple[str, ...]) -> Sea:
+        return Sea(self.truth, self.sigma0, self.noise_floor, self.incidence_deg, bands, self.calibrated)
+
+
+def _copy_of(tile: Tile, truth: Codes, calibrated: bool) -> _Copy:
+    assert tile.segment is not None
+    floor = tile.noise_floor.mean(1)
+    power = (tile.filtered if tile.raw is None else tile.raw) + floor[:, None, None]
+    db = decibels(power, least_in(power[:, ::3, ::3])[:, None, None])
+    return _Copy(db, floor, tile.segment, truth, tile.incidence_deg, calibrated)
+
 
 def augmented(sample: Sample, truth: Codes, rng: np.random.Generator) -> tuple[Sample, Codes]:
-    """A random copy of the overview, with its labels. `truth` is on the overview: 0 water, 1 ice and 255 unknown."""
-    overview = sample.overview
-    assert overview.segment is not None
-    floor = overview.noise_floor.mean(1)
-    power = (overview.filtered if overview.raw is None else overview.raw) + floor[:, None, None]
-    db = decibels(power, least_in(power[:, ::3, ::3])[:, None, None])
-    copy = _Copy(db, floor, overview.segment, truth, overview.incidence_deg, sample.calibrated)
+    """A random copy of the overview, with its (layer, y, x) truth."""
+    copy = _copy_of(sample.overview, truth, sample.calibrated)
     if rng.random() < 0.35:
         copy = _pasted(copy, rng)
-    if rng.random() < 0.65:
+    if rng.random() < 0.65 and (copy.labels != MASKED).any():
         copy = _cropped(copy, rng)
-    turns, side = int(rng.integers(4)), rng.choice([1, -1])
-    copy = copy.moved(lambda layer: np.rot90(layer[..., ::side], turns, (-2, -1)))
+    copy = _turned(copy, rng)
     cross = band_indices(sample.bands).get(CROSS)
     if cross is not None and rng.random() < 0.35:
         copy = _striped(copy, cross, rng)
@@ -60,15 +81,43 @@ def augmented(sample: Sample, truth: Codes, rng: np.random.Generator) -> tuple[S
         copy = degrade(copy, rng)
     if rng.random() < 0.5:
         copy = _as_picture(copy, rng)
-    sigma0 = np.ascontiguousarray(10 ** (copy.db / 10) - copy.floor[:, None, None], np.float32)
-    noise_floor = np.repeat(copy.floor[:, None], sigma0.shape[2], 1)
-    tile = Tile(sigma0, noise_floor, incidence_deg=copy.incidence_deg, segment=copy.segment)
+    tile = Tile(copy.sigma0, copy.noise_floor, incidence_deg=copy.incidence_deg, segment=copy.segment)
     return sample_of(tile, sample.bands, sample.looks, calibrated=copy.calibrated), copy.truth
+
+
+def close_up(sample: Sample, tile: Tile, truth: Codes, rng: np.random.Generator) -> Sea:
+    """A window of the scene's own pixels, as if it were a small scene with fine pixels, and so with speckle."""
+    copy = _turned(_copy_of(tile, truth, sample.calibrated), rng)
+    cross = band_indices(sample.bands).get(CROSS)
+    if cross is not None and copy.calibrated and rng.random() < 0.4:
+        power = copy.sigma0.clip(1e-5)
+        power[cross] += 10 ** (rng.uniform(-28, -23.5) / 10)
+        copy = replace(copy, db=decibels(power), floor=0 * copy.floor)
+    if rng.random() < 0.7:
+        noise = rng.standard_normal(copy.db.shape, np.float32)
+        noise = ndimage.gaussian_filter(noise, rng.uniform(0.2, 0.8), axes=(1, 2))
+        # A picture's dB have an unknown gain, which the spread of the whole scene hints at.
+        whole = np.nanstd(decibels(sample.overview.filtered[:, ::4, ::4], 1e-4), (1, 2), keepdims=True)
+        spread = rng.uniform(0.4, 1.2) * (1 if copy.calibrated else whole / 3)
+        copy = replace(copy, db=(copy.db + spread * noise / noise.std()).astype(np.float32))
+    if rng.random() < 0.35:
+        copy = _as_picture(copy, rng)
+    return copy.unsegmented(sample.bands)
+
+
+def _turned(copy: _Copy, rng: np.random.Generator) -> _Copy:
+    turns, side = int(rng.integers(4)), rng.choice([1, -1])
+    return copy.moved(lambda layer: np.rot90(layer[..., ::side], turns, (-2, -1)))
+
+
+def labelled_place(labels: Codes, rng: np.random.Generator) -> Indices:
+    """A labelled pixel, as likely of water as of ice, so that a scene's rarer surface is seen close up."""
+    return np.asarray(rng.choice(np.argwhere(labels == rng.choice(np.unique(labels[labels != MASKED])))))
 
 
 def _pasted(copy: _Copy, rng: np.random.Generator) -> _Copy:
     """With ragged pieces of its water set into its ice and the reverse, since labels seldom hold polynyas or floes."""
-    truth = np.where(np.isfinite(copy.db[0]), copy.truth, MASKED)
+    truth = copy.labels
     places, size = [np.argwhere(truth == label) for label in (0, 1)], np.sqrt(truth.size)
     if not min(map(len, places)):
         return copy
@@ -88,9 +137,8 @@ def _pasted(copy: _Copy, rng: np.random.Generator) -> _Copy:
 
 
 def _cropped(copy: _Copy, rng: np.random.Generator) -> _Copy:
-    """Around a labelled pixel, as likely of water as of ice, so that a scene's rarer surface is seen close up."""
-    truth = np.where(np.isfinite(copy.db[0]), copy.truth, MASKED)
-    middle = rng.choice(np.argwhere(truth == rng.choice(np.unique(truth[truth != MASKED]))))
+    truth = copy.labels
+    middle = labelled_place(truth, rng)
     sides = np.minimum(truth.shape, np.maximum(_LEAST_SIDE, truth.shape * rng.uniform(0.3, 0.85, 2))).astype(int)
     top, left = np.clip(middle - sides // 2, 0, truth.shape - sides)
     return copy.moved(lambda layer: layer[..., top : top + sides[0], left : left + sides[1]])
@@ -98,7 +146,7 @@ def _cropped(copy: _Copy, rng: np.random.Generator) -> _Copy:
 
 def _striped(copy: _Copy, band: int, rng: np.random.Generator) -> _Copy:
     """With thermal noise left in one band: subswaths with bright edges and scalloping, lying any way round."""
-    y, x = np.indices(copy.truth.shape, np.float32)
+    y, x = np.indices(copy.segment.shape, np.float32)
     angle = rng.uniform(0, 2 * np.pi) if rng.random() < 0.35 else rng.integers(4) * np.pi / 2
     across, along = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
     across = (across - across.min()) / max(np.ptp(across), 1) * rng.uniform(2.5, 5) + rng.uniform(0, 0.5)
@@ -120,8 +168,8 @@ def _striped(copy: _Copy, band: int, rng: np.random.Generator) -> _Copy:
 
 def _coarsened(copy: _Copy, rng: np.random.Generator) -> _Copy:
     """With fewer pixels: mostly averaged, and sometimes subsampled, which keeps the speckle."""
-    scale = min(max(rng.uniform(0.3, 0.7), _LEAST_SIDE / np.sqrt(copy.truth.size)), 1)
-    height, width = (max(1, round(size * scale)) for size in copy.truth.shape)
+    scale = min(max(rng.uniform(0.3, 0.7), _LEAST_SIDE / np.sqrt(copy.segment.size)), 1)
+    height, width = (max(1, round(size * scale)) for size in copy.segment.shape)
     coarse = copy.moved(lambda layer: resized_nearest(layer, (height, width)))
     return replace(coarse, db=resized(copy.db, (height, width))) if rng.random() < 0.7 else coarse
 

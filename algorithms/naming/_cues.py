@@ -25,7 +25,7 @@ WEIGHT_BOUNDS = {
     "contrast/cross": (0.3, 5),
     "edge/rise": (0.5, 5),
     "edge/smooth": (7, 10),
-    "cross_level/bright": (0.5, 2),
+    "cross_level/bright": (0.75, 2),
     "cross_level/dark": (0.3, 2),
     "band_ratio/high": (0.3, 2),
     "co_level/like": (0.1, 2),

@@ -25,6 +25,7 @@ class SpotNaming:
     review_reasons: Sequence[str] = ()
 
     halo = 0
+    layers = ("surface", "confidence")
 
     def name(self, tile: Labels) -> tuple[Codes, Codes]:
         codes = np.full(256, Surface.NO_DATA, np.uint8)

@@ -13,7 +13,7 @@ SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
 """Of its model.safetensors."""
 PATCH, WIDTH = 14, 384
 DEPTHS = (6, 8)
-"""The numbers of blocks, of its twelve, among which a fit chooses."""
+"""The numbers of blocks, of its twelve, after which a model may take its features."""
 _HEADS = 6
 _MEAN, _DEVIATION = np.array([[0.485, 0.456, 0.406], [0.229, 0.224, 0.225]], np.float32)[..., None]
 """Of red, green and blue in the pictures that it was trained on."""

@@ -57,8 +57,12 @@ class Polygons:
     def shares(self, ice: Doubles) -> Doubles:
         return np.asarray(self._means @ ice.ravel())
 
-    def read(self, chance: Doubles, own: Doubles) -> tuple[Doubles, Transpose]:
-        return self.shares(chance), lambda slope: ((slope @ self._means).reshape(self._cells), own)
+    def spread(self, values: Doubles) -> Doubles:
+        pixels = self.area @ self._means
+        return np.asarray((values * self.area) @ self._means / np.maximum(pixels, 1e-9)).reshape(self._cells)
+
+    def read(self, ice: Doubles, own: Doubles) -> tuple[Doubles, Transpose]:
+        return self.shares(ice), lambda slope: ((slope @ self._means).reshape(self._cells), own)
 
     def evidence(self, radar: Floats, trust: float) -> Evidence:
         low, high = self._guide.concentration[self._inside].T
@@ -84,10 +88,10 @@ class Polygons:
             changes.append(np.bincount(self._number, np.nan_to_num(change[self._charted])) / self.area)
         return np.asarray(np.sqrt(np.square(changes).sum(0) / 2))
 
-    def types(self, log_odds: Floats, signatures: Doubles, trust: float) -> ChartFit:
-        """Search the namings of the ice that these log-odds give. `signatures` holds the chances with no chart."""
-        of_class = np.arange(len(log_odds))[:, None, None]
-        classes = np.stack([self.shares((log_odds > 0) & (of_class == label)) for label in of_class.ravel()], 1)
+    def types(self, cover: Floats, signatures: Doubles, trust: float) -> ChartFit:
+        """Search the namings of a (class, row, column) cover of ice. `signatures` holds the chances with no chart."""
+        of_class = np.arange(len(cover))[:, None, None]
+        classes = np.stack([self.shares(cover * (of_class == label)) for label in of_class.ravel()], 1)
         ice, stages = classes.sum(1), self._guide.shares[self._inside, 1:]
         # Types are compared at the map's own concentration.
         stages = stages * (ice / np.maximum(stages.sum(1), 1e-9))[:, None]

@@ -9,6 +9,7 @@ from scipy.special import expit
 from floeline.algorithms._arrays import Codes, Floats
 from floeline.algorithms._surface import Surface
 from floeline.algorithms._tile import Sample
+from floeline.algorithms.naming._amount import Amount
 from floeline.algorithms.naming._cues import WaterLimits
 from floeline.algorithms.naming._encoder import Encoder
 from floeline.algorithms.naming._guided import Polygons
@@ -18,6 +19,7 @@ from floeline.algorithms.naming._measurements import Measurements, measure
 from floeline.algorithms.naming._model import Model, shipped
 from floeline.algorithms.naming._priors import Prior, weigh
 from floeline.algorithms.naming._registry import Guide
+from floeline.algorithms.naming._smoothing import smoothed
 from floeline.algorithms.naming._view import CROSS
 
 NEEDS = ("raw", "incidence_deg")
@@ -31,6 +33,7 @@ REASONS = {
     "edge": ("", "rises sharply from a smooth surface"),
     "contrast": ("cross-pol level of the scene's water", "cross-pol level of the scene's ice"),
     "company": ("places like it are water", "places like it are ice"),
+    "floes": ("as dark as water, in loose ice", "brighter than water, amid ice"),
     "chart": ("water explains the chart best", "ice explains the chart best"),
     "prior": ("water explains the prior best", "ice explains the prior best"),
     "climatology": ("no ice here at this time of year", ""),
@@ -40,6 +43,10 @@ LEVEL_CUES = ("cross_level", "band_ratio", "co_level", "slope")
 CLEAR_LOG_ODDS = 3.0
 CONFLICT_SHARE = 0.2
 POOR_CHART_ERROR = 0.25
+LEAST_STRUCTURE = 4.5
+"""Speckle alone gives up to 4."""
+LEAST_CELLS = 200
+"""As many as a scene of 64 x 64 pixels has."""
 
 
 def fit(
@@ -65,24 +72,29 @@ def fit(
         raise ValueError(f"no cue is called {sorted(unknown)[0]!r}; the cues are {', '.join(REASONS)}")
     model = model or shipped()
     classifier = (encoder and model.with_encoder) or model.built_in
-    depth = classifier.heads.depth
-    measured = measure(sample, encoder, [depth]) if depth else measure(sample)
+    heads = [classifier.heads, *(classifier.types.heads.values() if classifier.types else ())]
+    depths = {each.depth for each in heads if each.depth}
+    measured = measure(sample, encoder if depths else None, depths, to_scale=model.version > 1)
     found = classifier.cues(measured, WaterLimits(water_cross_db, water_ratio_db, water_slope_db_per_deg))
     cues = {name: weights[name] * odds for name, odds in found.items()}
-    radar = np.sum(list(cues.values()), 0) + ice_bias
+    zone = smoothed(np.sum(list(cues.values()), 0) + np.float32(ice_bias), measured)
+    amount, floes = (classifier.amount or _shipped_amount(bool(depths))).of(measured, zone)
+    cues["floes"] = weights["floes"] * floes
+    radar = zone + cues["floes"]
 
     chart = _chart(guide, sample, radar.shape) if weights["chart"] > 0 else None
-    added, contradictions = weigh(radar, measured.cover, chart, prior or Prior(), weights)
+    added, amount, contradictions = weigh(radar, amount, measured.cover, chart, prior or Prior(), weights)
     cues |= added
     log_odds = np.ascontiguousarray(radar + sum(added.values()), np.float32)
-    chances, error = type_chances(measured), 0.0
+    ice, error = (log_odds > 0) * amount, 0.0
+    chances = classifier.types.chances(measured, ice) if classifier.types else type_chances(measured)
     if chart:
-        chances, error = chart.types(log_odds, chances, weights["chart"])
+        chances, error = chart.types(ice, chances, weights["chart"])
     ice_code = np.where(chances.max(1) >= type_certainty, chances.argmax(1), Surface.UNKNOWN_ICE).astype(np.uint8)
 
     warnings, reasons = [], []
     if measured.present.any():
-        reasons = _doubts(measured, log_odds, cues, model, classifier.most_doubt)
+        reasons = _doubts(measured, log_odds - cues["floes"], cues, model, classifier.most_doubt)
         if error > POOR_CHART_ERROR:
             reasons.append(f"The guide chart fits the scene poorly: its shares are off by {100 * error:.0f} points.")
         reasons += contradictions
@@ -93,7 +105,13 @@ def fit(
         if CROSS not in measured.levels.stretched and not chart and "prior" not in added:
             warnings.append("With no cross-polarised band, wind-roughened water and ice are easily confused.")
     classes = _facts(measured, log_odds, ice_code, cues)
-    return IceMap(log_odds, sample.shape, ice_code, classes, warnings, reasons)
+    return IceMap(log_odds, amount, sample.shape, ice_code, classes, warnings, reasons)
+
+
+def _shipped_amount(with_encoder: bool) -> Amount:
+    amount = ((with_encoder and shipped().with_encoder) or shipped().built_in).amount
+    assert amount is not None
+    return amount
 
 
 def _chart(guide: Guide | None, sample: Sample, cells: tuple[int, ...]) -> Polygons | None:
@@ -129,6 +147,10 @@ def _doubts(
 ) -> list[str]:
     """The reasons for review that the radar gives."""
     reasons = []
+    if measured.smallness > 0.5 and max(measured.structure.values()) < LEAST_STRUCTURE:
+        reasons.append("There is too little to judge by: the scene is small, and shows little but speckle.")
+    elif measured.cover.sum() < LEAST_CELLS:
+        reasons.append("There is too little to judge by: the scene has too few pixels of sea.")
     if (doubt := measured.scene_mean(expit(-np.abs(log_odds)))) > most_doubt:
         reasons.append(f"Ice and water are told apart on weak evidence: about {doubt:.0%} of the map may be wrong.")
     levels = np.sum([cues[name] for name in LEVEL_CUES], 0)

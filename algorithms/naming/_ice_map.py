@@ -1,4 +1,4 @@
-"""Painting: the log-odds of ice by class and cell become surface codes and confidence on a tile of segments."""
+"""Painting: log-odds and amounts by class and cell become surface codes, confidence and ice cover on a tile."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from floeline.algorithms._arrays import Codes, Doubles, Floats
 from floeline.algorithms._fastmath import kernel
 from floeline.algorithms._surface import MASKED, Surface
+from floeline.algorithms.naming._amount import LEAST_AMOUNT
 from floeline.algorithms.naming._registry import Labels
 
 NEIGHBOURS = (1, 2, 4)
@@ -19,6 +20,8 @@ NEIGHBOURS = (1, 2, 4)
 class IceMap:
     log_odds: Floats
     """(class, row, column) for ice, at the middles of cells that divide the scene evenly."""
+    amount: Floats
+    """(class, row, column) the share of a pixel that ice covers, where it is ice."""
     shape: tuple[int, int]
     """Of the scene."""
     ice_code: Codes
@@ -27,8 +30,9 @@ class IceMap:
     warnings: Sequence[str]
     review_reasons: Sequence[str]
     halo: int = max(NEIGHBOURS)
+    layers: tuple[str, ...] = ("surface", "confidence", "ice_cover")
 
-    def name(self, tile: Labels) -> tuple[Codes, Codes]:
+    def name(self, tile: Labels) -> tuple[Codes, Codes, Codes]:
         segment = np.array(tile.segment, np.uint8, order="C")
         rows, columns = (
             ((start + np.arange(size) + 0.5) * cells / whole - 0.5).clip(0, cells - 1)
@@ -36,13 +40,14 @@ class IceMap:
                 tile.origin, segment.shape, self.log_odds.shape[1:], self.shape, strict=True
             )
         )
-        surface, sureness = _look_up(segment, self.log_odds, self.ice_code, rows, columns)
+        fields = np.stack([self.log_odds, 100 * self.amount.clip(LEAST_AMOUNT, 1)], -1, dtype=np.float32)
+        surface, sureness, cover = _look_up(segment, fields, self.ice_code, rows, columns)
         # The chance of being right is (1 + tanh(|log-odds| / 2)) / 2.
         np.tanh(sureness / 2, out=sureness)
         sureness *= 1 - _across_the_edge(surface) * np.float32(0.9 / (4 * len(NEIGHBOURS)))
         confidence = (np.float32(50.5) + np.float32(50) * sureness).astype(np.uint8)
         confidence[surface == MASKED] = MASKED
-        return surface, confidence
+        return surface, confidence, cover
 
 
 def _across_the_edge(surface: Codes) -> Codes:
@@ -59,26 +64,34 @@ def _across_the_edge(surface: Codes) -> Codes:
 
 @kernel
 def _look_up(
-    segment: Codes, log_odds: Floats, ice_code: Codes, rows: Doubles, columns: Doubles
-) -> tuple[Codes, Floats]:
-    """Each pixel's code, and the size of its class's log-odds there. `rows` and `columns` are fractional cells."""
-    classes, down, across = log_odds.shape
-    surface, size = np.empty(segment.shape, np.uint8), np.empty(segment.shape, np.float32)
+    segment: Codes, fields: Floats, ice_code: Codes, rows: Doubles, columns: Doubles
+) -> tuple[Codes, Floats, Codes]:
+    """Each pixel's code, the size of its class's log-odds there, and its cover.
+
+    `fields` is (class, row, column, 2), of the log-odds and the percent. `rows` and `columns` are fractional cells.
+    """
+    classes, down, across, _ = fields.shape
+    surface, cover = np.empty(segment.shape, np.uint8), np.empty(segment.shape, np.uint8)
+    size = np.empty(segment.shape, np.float32)
     wests = columns.astype(np.int32)
     parts = (columns - wests).astype(np.float32)
-    line = np.zeros((classes, across + 1), np.float32)
+    line = np.zeros((classes, across + 1, 2), np.float32)
     for y in range(len(rows)):
         north = int(rows[y])
         south, part = min(north + 1, down - 1), rows[y] - north
         for label in range(classes):
             for cell in range(across):
-                line[label, cell] = (1 - part) * log_odds[label, north, cell] + part * log_odds[label, south, cell]
+                for n in range(2):
+                    above, below = fields[label, north, cell, n], fields[label, south, cell, n]
+                    line[label, cell, n] = (1 - part) * above + part * below
         for x in range(len(columns)):
-            label = segment[y, x]
+            label, west = segment[y, x], wests[x]
             if label >= classes:
-                surface[y, x], size[y, x] = MASKED, 0
+                surface[y, x], size[y, x], cover[y, x] = MASKED, 0, MASKED
                 continue
-            odds = line[label, wests[x]] + parts[x] * (line[label, wests[x] + 1] - line[label, wests[x]])
+            odds = line[label, west, 0] + parts[x] * (line[label, west + 1, 0] - line[label, west, 0])
+            percent = line[label, west, 1] + parts[x] * (line[label, west + 1, 1] - line[label, west, 1])
             surface[y, x] = ice_code[label] if odds > 0 else 0
+            cover[y, x] = int(percent + 0.5) if odds > 0 else 0
             size[y, x] = abs(odds)
-    return surface, size
+    return surface, size, cover

@@ -1,9 +1,14 @@
-"""Ice types from winter C-band signatures, where both bands are calibrated and the angle is known."""
+"""Ice types: from fitted heads, or else from winter C-band signatures where both bands and the angle are known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
-from floeline.algorithms._arrays import Doubles
+from floeline.algorithms._arrays import Doubles, Floats
 from floeline.algorithms._surface import WATER_AND_ICE, Surface
+from floeline.algorithms.naming._heads import Heads, band_set
 from floeline.algorithms.naming._measurements import Measurements
 from floeline.algorithms.naming._view import CO, CROSS
 
@@ -18,6 +23,25 @@ SIGNATURES = {
 }
 SLOPES = (-0.2, -0.07)
 FARTHEST_DEVIATIONS = 3.0
+
+
+@dataclass(frozen=True)
+class Types:
+    heads: Mapping[Surface, Heads]
+    """For each stage that the labels held. The scores are scaled to be the logarithms of its odds."""
+
+    def scores(self, measured: Measurements, ice: Floats) -> Doubles:
+        """(class, head) the mean score over each class's `ice`, which is a share of each (class, row, column)."""
+        present, name = measured.present, band_set(measured)
+        weight, label = (measured.cover * (ice + 1e-3))[present], np.nonzero(present)[0]
+        sums = [np.bincount(label, weight * heads.scores(measured)[name], len(ice)) for heads in self.heads.values()]
+        return np.stack(sums, 1) / (np.bincount(label, weight, len(ice))[:, None] + 1e-12)
+
+    def chances(self, measured: Measurements, ice: Floats) -> Doubles:
+        """As `type_chances`."""
+        chances = np.zeros((len(ice), len(WATER_AND_ICE)))
+        chances[:, list(self.heads)] = softmax(self.scores(measured, ice), 1)
+        return chances
 
 
 def type_chances(measured: Measurements) -> Doubles:

@@ -9,7 +9,7 @@ from floeline.algorithms._backscatter import decibels
 from floeline.algorithms._range import REFERENCE_DEG
 from floeline.algorithms._surface import MASKED
 from floeline.algorithms._tile import Sample, Tile
-from floeline.algorithms.naming._view import CO, CellSums, View, band_indices, cell_of, local_mean
+from floeline.algorithms.naming._view import CO, CROSS, CellSums, View, band_indices, cell_of, local_mean
 
 PLAUSIBLE_DB = (-50.0, 5.0)
 """A scene whose median lies outside is not sigma0 of the sea, whatever it claims."""
@@ -33,6 +33,11 @@ class Levels:
     """The incidence angle less REFERENCE_DEG; None if the scene has none."""
     vertical: bool
     """Whether the co-polarised band is VV."""
+
+    @property
+    def telling(self) -> Floats:
+        """The stretched level that best tells ice from water: the cross-polarised band's, if there is one."""
+        return self.stretched[CROSS if CROSS in self.stretched else CO]
 
 
 def levels_of(sample: Sample, view: View) -> Levels:

@@ -11,7 +11,7 @@ from floeline.algorithms._arrays import Doubles, Floats, Mask
 from floeline.algorithms._tile import Sample
 from floeline.algorithms.naming._encoder import Encoder
 from floeline.algorithms.naming._levels import Levels, levels_of
-from floeline.algorithms.naming._texture import FEATURES, LOOK, sharp_rises, texture_features
+from floeline.algorithms.naming._texture import FEATURES, LOOK, sharp_rises, structure_of, texture_features
 from floeline.algorithms.naming._view import CELL, CellSums, view_of
 
 Halves = NDArray[np.float16]
@@ -28,7 +28,11 @@ class Measurements:
     """By depth and band, the encoder's features of each 2 x 2 cells; empty without an encoder."""
     levels: Levels
     sharp_rise: Floats
-    """(class,)"""
+    """(class,) how much of the class's outline rises in a step from a smooth surface, from 0 to 1."""
+    smallness: float
+    """From 0 for a wide scene to 1 for a small one."""
+    structure: dict[str, float]
+    """By band, how far its levels vary over a few pixels, as a multiple of what speckle alone would give."""
 
     @property
     def present(self) -> Mask:
@@ -47,8 +51,10 @@ class Measurements:
         return cover @ self.texture[:, columns] / max(cover.sum(), 1e-9)
 
 
-def measure(sample: Sample, encoder: Encoder | None = None, depths: Collection[int] = ()) -> Measurements:
-    view = view_of(sample)
+def measure(
+    sample: Sample, encoder: Encoder | None = None, depths: Collection[int] = (), to_scale: bool = True
+) -> Measurements:
+    view = view_of(sample, to_scale)
     cover = CellSums.on(view.cells, view.segment)(view.valid) / np.float32(CELL**2)
     levels = levels_of(sample, view)
     encoded: dict[int, dict[str, Halves]] = {}
@@ -57,4 +63,4 @@ def measure(sample: Sample, encoder: Encoder | None = None, depths: Collection[i
             for depth, features in encoder.describe(band, view.valid, depths).items():
                 encoded.setdefault(depth, {})[kind] = features.astype(np.float16)
     texture = texture_features(view, bool(levels.db), cover > 0).astype(np.float16, order="C")
-    return Measurements(cover, texture, encoded, levels, sharp_rises(view))
+    return Measurements(cover, texture, encoded, levels, sharp_rises(view), view.smallness, structure_of(view))

@@ -1,7 +1,11 @@
-"""The numbers of a fitted ice namer, how they are applied to a scene's measurements, and their JSON file."""
+"""A fitted ice namer, and its JSON file.
+
+A file names its terms, and a term that it lacks weighs nothing. The heads `amount` and `types` may be absent. So a
+model can gain terms and heads, and earlier files keep their meaning.
+"""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -9,98 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from floeline.algorithms._arrays import Floats, Indices
-from floeline.algorithms.naming import _encoder
-from floeline.algorithms.naming._cues import (
-    RADIOMETRIES,
-    TERMS,
-    WaterLimits,
-    level_terms,
-    radiometry_of,
-    texture_terms,
-)
-from floeline.algorithms.naming._measurements import Measurements
-from floeline.algorithms.naming._texture import FEATURES, LOOK
+from floeline.algorithms._arrays import Floats
+from floeline.algorithms.naming import _amount, _encoder
+from floeline.algorithms.naming._amount import Amount
+from floeline.algorithms.naming._classifier import Classifier, Familiar
+from floeline.algorithms.naming._cues import RADIOMETRIES, TERMS
+from floeline.algorithms.naming._heads import BANDS, Heads, feature_bands
+from floeline.algorithms.naming._ice_types import Types
+from floeline.algorithms.naming._texture import LOOK
+from floeline.algorithms.naming._truth import STAGES
 from floeline.algorithms.naming._view import CO, CROSS
 
-FORMAT, VERSION = "floeline ice model", 1
-"""The version is raised when a measurement or a term changes its meaning."""
-BOTH = "both"
-BANDS = {BOTH: (CO, CROSS), CO: (CO,), CROSS: (CROSS,)}
-"""The sets of bands that a scene may have."""
-
-
-def band_set(measured: Measurements) -> str:
-    return BOTH if len(measured.levels.stretched) == 2 else next(iter(measured.levels.stretched))
-
-
-def feature_bands(depth: int | None) -> list[str]:
-    """The set of bands that each feature needs: first the texture's features, then the encoder's for each band."""
-    width = _encoder.WIDTH if depth else 0
-    return [name.partition("/")[0] for name in FEATURES] + [CO] * width + [CROSS] * width
-
-
-@dataclass(frozen=True)
-class Heads:
-    """Three linear scores of the features, from both bands and from each alone: about -1 for water and 1 for ice."""
-
-    depth: int | None
-    """After how many blocks the encoder's features are taken; None if they are not used."""
-    centre: Floats
-    """(feature,) the usual values, which also stand in for those that a scene lacks."""
-    slopes: Floats
-    """(head, feature) in the order of BANDS."""
-    offsets: Floats
-    """(head,)"""
-
-    def scores(self, measured: Measurements) -> dict[str, Floats]:
-        """For each set of bands that the scene has, the scores of the classes and cells that are present."""
-        count = len(FEATURES)
-        texture = measured.texture - self.centre[:count]
-        texture[:, np.isnan(texture[:1]).any(0)] = 0
-        scores = texture @ self.slopes[:, :count].T + self.offsets
-        _, rows, columns = np.nonzero(measured.present)
-        for band, features in measured.encoded[self.depth].items() if self.depth else ():
-            part = slice(start := count + (band == CROSS) * _encoder.WIDTH, start + _encoder.WIDTH)
-            scores += ((features - self.centre[part]) @ self.slopes[:, part].T)[rows // 2, columns // 2]
-        both, co, cross = scores.T
-        found = {BOTH: both / 2 + (co + cross) / 4, CO: co, CROSS: cross}
-        return {name: found[name] for name, bands in BANDS.items() if set(bands) <= set(measured.levels.stretched)}
-
-
-@dataclass(frozen=True)
-class Classifier:
-    """From measurements to log-odds of ice."""
-
-    heads: Heads
-    weights: Floats
-    """(set of bands, radiometry, term)"""
-    most_doubt: float
-    """A map that expects to have more than this share wrong needs review."""
-
-    def cues(self, measured: Measurements, limits: WaterLimits, at: Indices | None = None) -> dict[str, Floats]:
-        """Each cue's log-odds of ice, at flat indices or else as (class, row, column). Their sum is calibrated."""
-        name, radiometry = band_set(measured), radiometry_of(measured)
-        where = np.arange(measured.cover.size) if at is None else at
-        terms = texture_terms(measured, BANDS[name], self.heads.scores(measured)[name], where)
-        terms |= level_terms(measured, BANDS[name], radiometry, limits, where)
-        weights = self.weights[list(BANDS).index(name), RADIOMETRIES.index(radiometry)]
-        cues = {term.partition("/")[0]: np.zeros(len(where), np.float32) for term in TERMS}
-        for term, values in terms.items():
-            cues[term.partition("/")[0]] += weights[TERMS.index(term)] * values
-        return {cue: odds.reshape(measured.cover.shape) if at is None else odds for cue, odds in cues.items()}
-
-
-@dataclass(frozen=True)
-class Familiar:
-    """How one band looked in the scenes that were fitted on."""
-
-    centre: Floats
-    whitening: Floats
-    """Scaled so that a look at a distance over 1 is unlike them."""
-
-    def distance(self, look: Floats) -> float:
-        return float(np.linalg.norm(self.whitening @ (look - self.centre)))
+FORMAT, VERSION = "floeline ice model", 2
+"""The version is raised when a measurement changes its meaning. Version 1 views all scenes at one size and contrast."""
+_NEWER = "was made by a later version of Floeline; upgrade, or fit it again"
 
 
 @dataclass(frozen=True)
@@ -111,12 +37,13 @@ class Model:
     """By band."""
     scenes: tuple[str, ...] = ()
     """Hashes of the content of the scenes that it was fitted on."""
+    version: int = VERSION
 
     def to_json(self) -> bytes:
         """Five digits keep the file small, and the same where sums are rounded a little differently."""
         content = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": self.version,
             "terms": TERMS,
             "built_in": _written(self.built_in),
             "with_encoder": self.with_encoder and _written(self.with_encoder) | {"sha256": _encoder.SHA256},
@@ -139,13 +66,13 @@ class Model:
             raise ValueError("is not JSON; `floeline fit` makes a model") from None
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise ValueError("is not an ice model; `floeline fit` makes one")
-        if content.get("version") != VERSION or content.get("terms") != list(TERMS):
-            raise ValueError("was made by another version of Floeline; fit it again")
+        if content.get("version") not in range(1, VERSION + 1):
+            raise ValueError(_NEWER)
         for key, kind in (("built_in", dict), ("with_encoder", dict | None), ("familiar", dict), ("scenes", list)):
             if key in content and not isinstance(content[key], kind):
                 raise ValueError(f"is damaged: `{key}` cannot be {json.dumps(content[key])[:24]}")
         try:
-            encoded, size = content["with_encoder"], len(LOOK)
+            encoded, terms, size = content["with_encoder"], content["terms"], len(LOOK)
             if encoded and encoded["sha256"] != _encoder.SHA256:
                 raise ValueError("it names an unknown encoder")
             looks = {band: content["familiar"][band] for band in (CO, CROSS)}
@@ -153,26 +80,61 @@ class Model:
                 band: Familiar(_array(look, "centre", size), _array(look, "whitening", size, size))
                 for band, look in looks.items()
             }
-            classifiers = _read(content["built_in"], [None]), _read(encoded, _encoder.DEPTHS) if encoded else None
-            return cls(*classifiers, familiar, tuple(map(str, content["scenes"])))
-        except (KeyError, TypeError, ValueError) as error:
-            raise ValueError(f"is damaged: {'it lacks ' * isinstance(error, KeyError)}{error}") from None
+            built_in = _classifier(content["built_in"], terms, [None])
+            with_encoder = _classifier(encoded, terms, _encoder.DEPTHS) if encoded else None
+            return cls(built_in, with_encoder, familiar, tuple(map(str, content["scenes"])), int(content["version"]))
+        except _UnknownTerm as error:
+            raise ValueError(f"has the term {error}, so it {_NEWER}") from None
+        except KeyError as error:
+            raise ValueError(f"is damaged: it lacks {error}") from None
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"is damaged: {error}") from None
+
+
+class _UnknownTerm(Exception):
+    pass
 
 
 def _written(classifier: Classifier) -> dict[str, Any]:
-    return vars(classifier.heads) | {"weights": classifier.weights, "most_doubt": round(classifier.most_doubt, 4)}
+    content = vars(classifier.heads) | {"weights": classifier.weights, "most_doubt": round(classifier.most_doubt, 4)}
+    if amount := classifier.amount:
+        content["amount"] = {"terms": _amount.TERMS, "weights": amount.weights}
+    if types := classifier.types:
+        content["types"] = {stage.name.lower(): vars(heads) for stage, heads in types.heads.items()}
+    return content
 
 
-def _read(content: Mapping[str, Any], depths: Any) -> Classifier:
+def _classifier(content: Mapping[str, Any], terms: Sequence[str], depths: Sequence[int | None]) -> Classifier:
+    heads = _heads(content, depths)
+    amount = types = None
+    if (part := content.get("amount")) is not None:
+        amount = Amount(_weights(part, part["terms"], _amount.TERMS))
+    if (part := content.get("types")) is not None:
+        stages = {stage.name.lower(): stage for stage in STAGES}
+        if not part or not set(part) <= stages.keys():
+            raise ValueError(f"`types` must name some of {', '.join(stages)}")
+        types = Types({stages[name]: _heads(part[name], depths) for name in part})
+    weights = _weights(content, terms, TERMS, len(BANDS), len(RADIOMETRIES))
+    return Classifier(heads, weights, float(_array(content, "most_doubt")), amount, types)
+
+
+def _heads(content: Mapping[str, Any], depths: Sequence[int | None]) -> Heads:
     if (depth := content["depth"]) not in depths or isinstance(depth, float):
         raise ValueError(f"`depth` cannot be {depth!r}")
-    count, heads = len(feature_bands(depth)), len(BANDS)
-    shapes = {"centre": (count,), "slopes": (heads, count), "offsets": (heads,)}
-    return Classifier(
-        Heads(depth, *(_array(content, key, *shape) for key, shape in shapes.items())),
-        _array(content, "weights", heads, len(RADIOMETRIES), len(TERMS)),
-        float(_array(content, "most_doubt")),
-    )
+    count = len(feature_bands(depth))
+    shapes = {"centre": (count,), "slopes": (len(BANDS), count), "offsets": (len(BANDS),)}
+    return Heads(depth, *(_array(content, key, *shape) for key, shape in shapes.items()))
+
+
+def _weights(content: Mapping[str, Any], named: Sequence[str], known: Sequence[str], *shape: int) -> Floats:
+    """The weights of the terms that a file has `named`, in the order of those that are `known`."""
+    if not isinstance(named, list) or len(set(named)) < len(named):
+        raise ValueError("`terms` must be a list of different names")
+    if unknown := [term for term in named if term not in known]:
+        raise _UnknownTerm(repr(unknown[0]))
+    weights = np.zeros((*shape, len(known)), np.float32)
+    weights[..., [known.index(term) for term in named]] = _array(content, "weights", *shape, len(named))
+    return weights
 
 
 def _array(content: Mapping[str, Any], key: str, *shape: int) -> Floats:

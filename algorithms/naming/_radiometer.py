@@ -33,6 +33,10 @@ DETAIL_KM = 7.5
 """Smoothing with this deviation wipes out strips under 10 km wide, patches under 18 km, and loose fields of them."""
 DETAIL_LOG_ODDS = 0.5, 1.0
 """Such detail is kept in part from the first of these, and wholly from the second."""
+FRINGE_KM, FRINGE_FROM = 40.0, 0.3
+"""So far beyond where a radiometer reads this much, there may be thin or loose ice that it misses."""
+PLAIN_LOG_ODDS = 2.2, 3.0
+"""There the radar's ice is kept in part from the first of these, and wholly from the second."""
 _WIDTH_IN_DEVIATIONS = 2.355
 _HALF = np.sqrt(0.5)
 
@@ -65,6 +69,17 @@ def detail_of(radar: Floats, cover: Floats, size_km: tuple[float, float]) -> Dou
         near = ndimage.maximum_filter(body, 2 * np.ceil(np.minimum(1.5 * deviations, sea.shape)).astype(int) + 1)
         detail += sign * ~near * np.interp(sign * radar, DETAIL_LOG_ODDS, (0, 1))
     return detail
+
+
+def fringe_of(radar: Floats, grid: Radiometer) -> Doubles:
+    """(class, row, column) up to 1 for ice that the radar plainly shows in or near the radiometer's own."""
+    seen = in_cells((grid.concentration > FRINGE_FROM).astype(float), radar.shape[1:]) > 0
+    if not seen.any():
+        return np.zeros(radar.shape)
+    away_km = ndimage.distance_transform_edt(~seen, np.divide(grid.size_km, seen.shape))
+    return np.asarray(
+        np.interp(away_km, (FRINGE_KM, 1.5 * FRINGE_KM), (1, 0)) * np.interp(radar, PLAIN_LOG_ODDS, (0, 1))
+    )
 
 
 def observe(grid: Radiometer, cover: Floats, detail: Doubles, trust: float = 1.0) -> Evidence | None:
@@ -131,9 +146,12 @@ class _Footprints:
     def shares(self, ice: Doubles) -> Doubles:
         return np.asarray(self._down @ (self._cover * ice).sum(0) @ self._across.T / self.seen)
 
-    def read(self, chance: Doubles, own: Doubles) -> tuple[Doubles, Transpose]:
+    def spread(self, values: Doubles) -> Doubles:
+        return values
+
+    def read(self, concentration: Doubles, own: Doubles) -> tuple[Doubles, Transpose]:
         down, across = (self._weights(own, axis) for axis in (0, 1))
-        areas = np.stack([(self._cover * chance).sum(0), self._sea])
+        areas = np.stack([(self._cover * concentration).sum(0), self._sea])
         ice, sea = down[0] @ areas @ across[0].T
         sea += 1e-6
         share = ice / sea

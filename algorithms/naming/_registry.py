@@ -50,6 +50,10 @@ class Naming(Protocol):
         """Pixels of context that a tile needs on each side."""
 
     @property
+    def layers(self) -> tuple[str, ...]:
+        """What `name` gives, in its order: `surface`, `confidence` and, for ice, `ice_cover`."""
+
+    @property
     def classes(self) -> Sequence[Mapping[str, Any]]:
         """For each class its `surface` code, the `reason` in a few words, and any plain JSON cues behind it."""
 
@@ -61,8 +65,8 @@ class Naming(Protocol):
     def review_reasons(self) -> Sequence[str]:
         """Why a person should look at the map before it is used."""
 
-    def name(self, tile: Labels) -> tuple[Codes, Codes]:
-        """`surface` codes and confidence in percent, each (y, x) uint8 and 255 where masked."""
+    def name(self, tile: Labels) -> tuple[Codes, ...]:
+        """The `layers`, each (y, x) uint8 and 255 where masked. All but the surface codes are in percent."""
 
 
 def namer(name: str) -> ModuleType:

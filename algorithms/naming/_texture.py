@@ -34,6 +34,8 @@ FEATURES = (
 which bands it needs."""
 LOOK = tuple(name for name in _OF_A_BAND if name != "relief")
 """The maps whose means over a scene say whether a band looks like those that were fitted on."""
+_SPECKLE_LEFT = 0.13
+"""The share of the deviation of white noise that lies between blurs of 2 and 10 pixels."""
 _STEP_LAG = 4
 _SHARP_STEPS = (3.0, 8.0)
 """A step between classes counts from the first of these multiples of the steps inside them, and fully at the second."""
@@ -98,6 +100,15 @@ def _band_maps(band: Floats) -> tuple[dict[str, Floats], list[Floats]]:
 
 def _blurred(values: ArrayLike, deviation: float) -> Floats:
     return np.asarray(ndimage.gaussian_filter(values, deviation, truncate=2.5, mode="nearest"))
+
+
+def structure_of(view: View) -> dict[str, float]:
+    """By band, the spread of its detail between 2 and 10 pixels, over that of white speckle of the view's grain."""
+    found = {}
+    for kind, band in view.bands.items():
+        detail = (_blurred(band, 2) - _blurred(band, 10))[view.valid]
+        found[kind] = float(detail.std() / (_SPECKLE_LEFT * view.grain[kind] + 1e-3)) if detail.size else 0.0
+    return found
 
 
 def sharp_rises(view: View) -> Floats:

@@ -38,12 +38,14 @@ def evaluate(
 
 def _described(evaluation: Mapping[str, Any]) -> Iterator[str]:
     """Lay out the scenes, the groups and the means as one table, with the warnings after it."""
-    from floeline.tasks.report.evaluation_page import COLUMNS, mean_rows
+    from floeline.tasks.report.evaluation_page import COLUMNS, columns_of, mean_rows
+
+    columns = columns_of(evaluation)
 
     def cells(scores: Mapping[str, Any]) -> list[str]:
         return [
             options.for_console(f"{written(scores[key])} ({written(scores['otsu'][key])})") * (scores[key] is not None)
-            for key, (_, written) in COLUMNS.items()
+            for key, (_, written) in columns.items()
         ]
 
     def of_scene(scene: Mapping[str, Any]) -> list[str]:
@@ -56,7 +58,7 @@ def _described(evaluation: Mapping[str, Any]) -> Iterator[str]:
         return [title, *cells(mean), count + f", {mean['failed']} failed" * bool(mean["failed"])]
 
     parts = [
-        [["Floeline (Otsu)", *(title for title, _ in COLUMNS.values()), ""], *map(of_scene, evaluation["scenes"])],
+        [["Floeline (Otsu)", *(title for title, _ in columns.values()), ""], *map(of_scene, evaluation["scenes"])],
         [of_mean(f"Group: {group}", mean) for group, mean in evaluation["by_group"].items()],
         [of_mean(title, mean) for title, mean in mean_rows(evaluation)],
     ]
@@ -67,6 +69,13 @@ def _described(evaluation: Mapping[str, Any]) -> Iterator[str]:
         yield ""
     if (pooled := evaluation["mean"]["pooled_calibration_error"]) is not None:
         yield f"The calibration error of all scenes pooled is {pooled:.3f}."
+    mean = evaluation["mean"]
+    for key in ("concentration_r2", "marginal_bias", "marginal_rmse"):
+        if mean[pooled := f"pooled_{key}"] is not None:
+            title, written = COLUMNS[key]
+            yield options.for_console(
+                f"{title}, all polygons pooled: {written(mean[pooled])} ({written(mean['otsu'][pooled])})."
+            )
     yield (
         "Marked for review: {bad_marked} of the {bad_scenes} scenes under 80%, and {good_marked} of the {good_scenes}"
         " over 90%."

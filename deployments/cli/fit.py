@@ -20,7 +20,7 @@ def fit(
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the model that tells ice from water to your own labelled scenes.
+    """Fit the model of ice, its concentration and its types to your own labelled scenes.
 
     Labels are found as by `floeline evaluate`. The stages are kept only if `compute.store` is set.
     """
@@ -45,6 +45,7 @@ def fit(
         f"scenes   {len(result['scenes'])} fitted on, {len(result['unlabelled'])} with no labels",
         f"groups   {result['groups']}",
         f"encoder  {result['encoder'] or 'none'}",
+        f"learned  {', '.join(result['heads'])}",
         f"model    {out}",
     ]
     print(json.dumps(result, indent=2) if as_json else "\n".join(lines))

@@ -72,7 +72,7 @@ def described(summary: dict[str, Any]) -> Iterator[str]:
         if summary["surface_fractions"]:
             yield f"  dark spots     {summary['surface_fractions'].get('dark_spot', 0):.2%} of the sea"
     elif summary["ice_fraction"] is not None:
-        yield f"  ice fraction   {summary['ice_fraction']:.1%}"
+        yield f"  ice fraction   {summary['ice_fraction']:.1%}, mean concentration {summary['ice_concentration']:.1f}%"
     if prior := summary["prior"]:
         age = "" if prior["age_days"] is None else f", of {prior['date']}"
         yield "  prior          " + (f"{prior['name']}{age}" if prior["used"] else f"not used: {prior['reason']}")

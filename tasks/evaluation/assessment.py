@@ -9,12 +9,12 @@ from floeline.algorithms._surface import MASKED
 from floeline.tasks.errors import InputError
 from floeline.tasks.evaluation.labelled import LabelledScene
 from floeline.tasks.evaluation.labels import has_labels, labels_on
-from floeline.tasks.evaluation.map_scores import MapScores, ice_or_water, otsu_map, score_map
+from floeline.tasks.evaluation.map_scores import MapScores, ice_or_water, score_baseline, score_map
 from floeline.tasks.job import Job
 from floeline.tasks.pipeline.review import review_reasons
 from floeline.tasks.pipeline.running import Outcome, each_stage
 from floeline.tasks.pipeline.summary import prior_facts
-from floeline.tasks.report.evaluation_page import band_picture, map_pictures
+from floeline.tasks.report.evaluation_page import band_picture, concentration_pictures, map_pictures
 from floeline.tasks.stages.validate.stage import served_as_prior
 from floeline.tasks.store.leases import lease
 
@@ -60,13 +60,11 @@ def assess(scene: LabelledScene, job: Job) -> Assessment | None:
             if stage == "calibrate":  # So that a scene with bad labels fails before the long stages.
                 labels = labels_on(scene, job)
         named, sigma0 = job.done[_LAST_STAGE].open(), job.done["calibrate"].open()["sigma0"]
-        mapped, confidence = ice_or_water(named["surface"].values), named["confidence"].values
-        scores = score_map(labels.truth, mapped, confidence, labels.polygons)
+        surface, confidence, cover = (named[name].values for name in ("surface", "confidence", "ice_cover"))
+        scores = score_map(labels, surface, confidence, cover)
         if all(value is None for value in scores.values.values()):
             raise InputError("no label lies on the sea of its map")
         bands = {str(name): sigma0.variable[index].values for index, name in enumerate(sigma0["band"].values[:2])}
-    # Both maps are scored on the same pixels.
-    baseline = np.where(mapped == MASKED, mapped, otsu_map(list(bands.values())[-1]))
     warnings = [warning for stored in job.done.values() for warning in stored.attrs["warnings"]]
     prior, of_prior = prior_facts(job, outcomes)
     labelled = np.count_nonzero(labels.truth != MASKED)
@@ -76,16 +74,17 @@ def assess(scene: LabelledScene, job: Job) -> Assessment | None:
     return Assessment(
         scene,
         scores=scores,
-        baseline=score_map(labels.truth, baseline, polygons=labels.polygons),
+        baseline=score_baseline(labels, surface, list(bands.values())[-1]),
         label_source=labels.source,
         fitted_on=job.done[_LAST_STAGE].attrs.get("fitted_on"),
         lacked_encoder=bool(job.settings.classify.encoder) and not job.done[_LAST_STAGE].attrs["namer"]["encoder"],
         review_reasons=review_reasons(job),
         prior=prior,
-        independent=not any(served_as_prior(url, job) for url in (*scene.truth, *scene.concentration)),
+        independent=not any(served_as_prior(url, job) for url in scene.rasters),
         warnings=[*warnings, *of_prior, *labels.warnings],
         label_warnings=labels.warnings,
         stages={stage: outcome.status for stage, outcome in outcomes.items()},
         pictures={name: band_picture(band) for name, band in bands.items()}
-        | map_pictures(labels.truth, mapped, confidence),
+        | map_pictures(labels.truth, ice_or_water(surface), confidence)
+        | concentration_pictures(labels.percent, cover),
     )

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from floeline.algorithms._resample import downsample
-from floeline.algorithms._surface import MASKED
 from floeline.algorithms.naming import _encoder, _ice
-from floeline.algorithms.naming._examples import Example, examples_of, simulated_example
+from floeline.algorithms.naming._examples import Example, Labelled, examples_of, simulated_examples
 from floeline.algorithms.naming._fitting import fit_model
 from floeline.algorithms.naming._model import Model
+from floeline.algorithms.naming._truth import truth_of
 from floeline.config import SettingsError
 from floeline.tasks.compute import cancelling
 from floeline.tasks.errors import InputError, one_line, retrying
@@ -22,12 +21,14 @@ from floeline.tasks.evaluation.labels import has_labels, labels_on
 from floeline.tasks.io import urls
 from floeline.tasks.pipeline.request import Request
 from floeline.tasks.pipeline.running import run_stages
+from floeline.tasks.stages.layers import Layers
 from floeline.tasks.stages.name.model import EncoderUnavailable, encoder_from
 from floeline.tasks.stages.name.stage import sample_for, scene_key
 from floeline.tasks.store.leases import lease
 
-MOST_COPIES, MOST_EXAMPLES = 8, 500
-"""Each scene gets altered copies up to the first number, as long as all stay under the second, which bounds memory."""
+MOST_COPIES, MOST_EXAMPLES = 6, 420
+"""Each scene gets altered copies up to the first number, as long as all stay under the second, which bounds memory.
+A close-up comes with each copy, and is not counted."""
 SEAS = (12, 144)
 """Three seas are simulated for each scene, within these bounds."""
 _log = logging.getLogger("floeline")
@@ -72,13 +73,16 @@ def fit_folders(folders: Sequence[str], charts: str | None, request: Request, ou
     if not np.all(labelled):
         raise InputError(f"the labels hold no {('water', 'ice')[np.argmin(labelled)]}; a model needs both")
     _log.info("simulating seas, and fitting")
-    urls.write(out, model_of(scenes, list(simulated(len(scenes), encoder))).to_json())
+    model = model_of(scenes, list(simulated(len(scenes), encoder)))
+    urls.write(out, model.to_json())
+    fitted = model.with_encoder or model.built_in
     return {
         "status": "failed" if failed else "ok",
         "model": out,
         "scenes": [each.scene.name for each in scenes],
         "groups": len({each.group for each in scenes}),
         "encoder": encoder and _encoder.NAME,
+        "heads": ["ice", *(name for name in ("amount", "types") if getattr(fitted, name))],
         "failed": failed,
         "unlabelled": found.unlabelled,
         "warnings": warnings,
@@ -91,18 +95,18 @@ def prepare(scene: LabelledScene, request: Request, encoder: _encoder.Encoder | 
     if not has_labels(scene, job):
         return None
     job = run_stages(job, "segment")
-    sample = sample_for(job, _ice.NEEDS)
-    labels = labels_on(scene, job)
-    truth = downsample(labels.truth, sample.step)
-    if not np.any((truth != MASKED) & (sample.overview.segment != MASKED)):
-        raise InputError("no label lies on the sea of its map")
-    copies, key = int(np.clip(MOST_EXAMPLES // among - 1, 0, MOST_COPIES)), scene_key(job)
-    examples, group, seed = [], scene.group or key, zlib.crc32(key.encode())
-    for example in examples_of(sample, truth, scene.name, group, encoder, copies, seed):
+    labels, key = labels_on(scene, job), scene_key(job)
+    truth, group = (
+        truth_of(labels.truth, labels.percent, labels.stage),
+        scene.group or key,
+    )
+    labelled = Labelled(sample_for(job, _ice.NEEDS), Layers(job, {*_ice.NEEDS, "segment"}).read, truth, key, group)
+    copies, examples = int(np.clip(MOST_EXAMPLES // among - 1, 0, MOST_COPIES)), []
+    for example in examples_of(labelled, encoder, copies, zlib.crc32(key.encode())):
         cancelling.check()
         examples.append(example)
-    if not examples[0].labels.any():
-        raise InputError("its labels are too few to show on an overview")
+        if not examples[0].charted.any():
+            raise InputError("no label lies on the sea of its map, or they are too few to show on an overview")
     return Prepared(scene, key, group, examples, labels.warnings)
 
 
@@ -110,7 +114,7 @@ def simulated(scenes: int, encoder: _encoder.Encoder | None) -> Iterator[Example
     """The simulated seas that go with so many scenes."""
     for seed in range(np.clip(3 * scenes, *SEAS)):
         cancelling.check()
-        yield simulated_example(seed, encoder)
+        yield from simulated_examples(seed, encoder)
 
 
 def model_of(scenes: Sequence[Prepared], seas: Sequence[Example]) -> Model:

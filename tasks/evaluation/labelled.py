@@ -20,7 +20,7 @@ from floeline.tasks.store.datasets import key_of
 TABLE = "scenes.csv"
 HUMAN = "human"
 """The value in the column `labels` for labels that people drew."""
-_TRUTH, _CONCENTRATION = "_truth", "_sic"
+_ENDINGS = ("_truth", "_sic", "_type")
 _NETCDF = (".nc", ".nc4")
 
 
@@ -40,6 +40,12 @@ class LabelledScene:
     """Scenes of one group are not independent."""
     kind: str | None = None
     """Who drew the labels, such as `human` or `model-labelled`."""
+    stage: tuple[str, ...] = ()
+    """The NAME_type rasters beside it."""
+
+    @property
+    def rasters(self) -> tuple[str, ...]:
+        return *self.truth, *self.concentration, *self.stage
 
 
 @dataclass(frozen=True)
@@ -69,11 +75,11 @@ def find_labelled(folders: Sequence[str], charts: str | None = None, skipped: Co
         name, folder = scene_name(url), _parent(url)
         if _is_label(name):
             continue
-        truth, percent = (listing(folder).get(f"{name}{end}".lower(), ()) for end in (_TRUTH, _CONCENTRATION))
+        truth, percent, stage = (listing(folder).get(f"{name}{end}".lower(), ()) for end in _ENDINGS)
         time, grid = retrying(peek, url) if library else (None, None)
         pair = retrying(library.choose, time, grid) if library else None
         # A scene that shows no footprint may be damaged. It is kept, so that it fails and is not just left out.
-        if not (truth or percent or pair or (library and grid is None) or _may_hold_chart(url)):
+        if not (truth or percent or stage or pair or (library and grid is None) or _may_hold_chart(url)):
             unlabelled.append(url)
             continue
         while not table(folder) and len(folder) > len(top):
@@ -82,8 +88,8 @@ def find_labelled(folders: Sequence[str], charts: str | None = None, skipped: Co
         if table(folder) and not row:
             warnings.append(f"{urls.join(folder, TABLE)} has no row for {name}")
         group, kind = row.get("group") or None, row.get("labels", "").lower() or None
-        scenes.append(LabelledScene(url, name, truth, percent, pair.url if pair else None, group, kind))
-    used = {url for scene in scenes for url in (*scene.truth, *scene.concentration)}
+        scenes.append(LabelledScene(url, name, truth, percent, pair.url if pair else None, group, kind, stage))
+    used = {url for scene in scenes for url in scene.rasters}
     warnings += [f"{url} has no scene beside it" for url in tops if _is_label(scene_name(url)) and url not in used]
     return Found(_named_apart(scenes), unlabelled, [*warnings, *(library.problems.values() if library else ())])
 
@@ -93,7 +99,7 @@ def _parent(url: str) -> str:
 
 
 def _is_label(name: str) -> bool:
-    return name.lower().endswith((_TRUTH, _CONCENTRATION))
+    return name.lower().endswith(_ENDINGS)
 
 
 def _label_files(folder: str) -> dict[str, tuple[str, ...]]:

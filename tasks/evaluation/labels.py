@@ -1,6 +1,6 @@
 """A labelled scene's labels, on the working grid of its run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 from floeline.algorithms._arrays import Codes, Doubles
 from floeline.algorithms._surface import ICE as ICE_CODES
 from floeline.algorithms._surface import MASKED, Surface
+from floeline.algorithms.naming._truth import STAGES
 from floeline.tasks.errors import InputError
 from floeline.tasks.evaluation.label_files import open_labels
 from floeline.tasks.evaluation.labelled import LabelledScene
 from floeline.tasks.io import access
 from floeline.tasks.job import EMBEDDED_CHART, Job
+from floeline.tasks.readers.charts import ChartPolygon
 from floeline.tasks.readers.charts.cover import NO_POLYGON, overlay
 from floeline.tasks.readers.reference import ReferenceRaster
 from floeline.tasks.stages.validate.legend import Legend, named_surfaces, read_legend
-from floeline.tasks.stages.validate.polygons import ICE_FROM_PERCENT, WATER_TO_PERCENT
+from floeline.tasks.stages.validate.polygons import DOMINANT_SHARE, ICE_FROM_PERCENT, WATER_TO_PERCENT
 from floeline.tasks.stages.validate.resampling import resampled
 
 WATER, ICE = 0, 1
@@ -38,6 +40,11 @@ class Polygons:
         labels = np.select([low >= ICE_FROM_PERCENT, high <= WATER_TO_PERCENT], [ICE, WATER], MASKED)
         return np.append(labels, MASKED).astype(np.uint8)[self.index]
 
+    def percent(self) -> Codes:
+        """The middle of each pixel's interval, or 255."""
+        middles = np.nan_to_num(np.rint(self.intervals.mean(1)), nan=MASKED)
+        return np.append(middles, MASKED).astype(np.uint8)[self.index]
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -45,49 +52,81 @@ class Labels:
     """(y, x) 0 for water, 1 for ice and 255 for unknown."""
     polygons: Polygons | None
     source: str
-    """Where `truth` came from: `truth`, `sic`, `chart` or `own_chart`."""
+    """Where `truth` came from: `truth`, `sic`, `chart`, `own_chart` or `type`."""
     warnings: tuple[str, ...] = ()
     """What in the label files speaks against this reading of them."""
+    stage: Codes | None = None
+    """(y, x) the surface code of the ice's main stage, and 255 or 0 where there is none."""
+
+    @property
+    def percent(self) -> Codes | None:
+        return self.polygons.percent() if self.polygons else None
 
 
 def has_labels(scene: LabelledScene, job: Job) -> bool:
     """Tell whether a scene has label files, or a chart of its own. The job must have run `ingest`."""
-    return bool(scene.truth or scene.concentration or scene.chart) or (
-        EMBEDDED_CHART in job.done["ingest"].attrs["attachments"]
-    )
+    return bool(scene.rasters or scene.chart) or (EMBEDDED_CHART in job.done["ingest"].attrs["attachments"])
 
 
 def labels_on(scene: LabelledScene, job: Job) -> Labels:
     """Read a scene's labels onto the grid of `calibrate`, which the job must have run.
 
-    A truth raster comes first, then a concentration raster, a chart that was given, and the product's own chart.
+    A truth raster comes first, then a concentration raster, a chart that was given, the product's own chart, and a
+    raster of stages. That raster's stages come before a chart's.
     """
-    polygons, source = None, "truth"
-    warnings: tuple[str, ...] = ()
+    polygons, stage, source = None, None, "type"
+    warnings: list[str] = []
+
+    def read(files: Sequence[str], legend_of: Callable[[ReferenceRaster], Legend]) -> Codes:
+        if len(files) > 1:
+            raise InputError(f"{' and '.join(map(access.name_of, files))} both label one scene; keep one of them")
+        with open_labels(files[0]) as raster:
+            legend = legend_of(raster)
+            working, block = job.done["calibrate"].grid, job.done["calibrate"].attrs["block"]
+            (codes,) = job.compute(resampled(raster, legend, job.done["ingest"].grid, working, block))
+        warnings.extend(legend.warnings)
+        return np.asarray(codes)
+
     if scene.concentration:
-        percent, warnings = _raster(scene.concentration, job, percent=True)
-        polygons, source = _regions(percent), "sic"
+        polygons, source = _regions(read(scene.concentration, _percent_legend)), "sic"
     elif chart := replace(job, inputs=replace(job.inputs, chart=scene.chart)).read_chart():
         grid = job.done["calibrate"].grid
         index = overlay(chart, grid).paint(*(slice(0, size) for size in grid.shape))
         polygons, source = Polygons(index, chart.intervals), "chart" if scene.chart else "own_chart"
+        stage = np.array([*map(_main_stage, chart.polygons), MASKED], np.uint8)[index]
+    if scene.stage:
+        stage = read(scene.stage, _stage_legend)
     if scene.truth:
-        truth, of_truth = _raster(scene.truth, job, percent=False)
-        return Labels(truth, polygons, "truth", warnings + of_truth)
-    if polygons is None:
+        truth, source = read(scene.truth, _truth_legend), "truth"
+    elif polygons is not None:
+        truth = polygons.truth()
+    elif stage is not None:
+        truth = np.where(stage == MASKED, stage, np.minimum(stage, ICE))
+    else:
         raise InputError(f"{scene.name} has no labels: no {scene.name}_truth raster beside it, and no chart")
-    return Labels(polygons.truth(), polygons, source, warnings)
+    return Labels(truth, polygons, source, tuple(warnings), stage)
 
 
-def _raster(files: Sequence[str], job: Job, percent: bool) -> tuple[Codes, tuple[str, ...]]:
-    """A label raster on the working grid, and the warnings on it."""
-    if len(files) > 1:
-        raise InputError(f"{' and '.join(map(access.name_of, files))} both label one scene; keep one of them")
-    with open_labels(files[0]) as raster:
-        legend = read_legend(raster, "concentration", Surface.UNKNOWN_ICE, True) if percent else _truth_legend(raster)
-        working, block = job.done["calibrate"].grid, job.done["calibrate"].attrs["block"]
-        (codes,) = job.compute(resampled(raster, legend, job.done["ingest"].grid, working, block))
-    return np.asarray(codes), legend.warnings
+def _main_stage(polygon: ChartPolygon) -> int:
+    """The surface code of the stage that most of a polygon's ice has, or 255 if there is none."""
+    shares = (polygon.egg and polygon.egg.shares()) or [1.0]
+    ice = sum(shares[1:])
+    return next((code for code in STAGES if ice and shares[code] >= DOMINANT_SHARE * ice), MASKED)
+
+
+def _percent_legend(raster: ReferenceRaster) -> Legend:
+    return read_legend(raster, "concentration", Surface.UNKNOWN_ICE, True)
+
+
+def _stage_legend(raster: ReferenceRaster) -> Legend:
+    """A 5 is refused too: where it occurs, as in AI4Arctic's own layers, 4 is first-year ice and not old ice."""
+    values, known = raster.survey()[0], [WATER, *map(int, STAGES)]
+    if (strange := np.setdiff1d(values[values != raster.no_data], [*known, MASKED])).size:
+        raise InputError(
+            f"{raster.name} holds {strange[0]:g}; stages must be 0 for water, 1 for new, 2 for young, 3 for first-year"
+            " and 4 for old ice, and 255 for unknown"
+        )
+    return Legend("surface", (), dict(zip(known, known, strict=True)))
 
 
 def _truth_legend(raster: ReferenceRaster) -> Legend:

@@ -53,6 +53,7 @@ def summarise(job: Job, name: str, outcomes: Mapping[str, Outcome], error: str |
         "looks": calibrate.get("looks", {}),
         "namer": named.get("namer"),
         "ice_fraction": named.get("ice_fraction"),
+        "ice_concentration": named.get("ice_concentration"),
         "surface_fractions": {Surface(int(code)).name.lower(): n / sum(sea.values()) for code, n in sea.items()},
         "features": attrs.get("classify", {}).get("features", {}),
         "prior": prior,

@@ -21,10 +21,10 @@ _TABLE = (
     Stage("texture", 1, _BACKSCATTER, "texture", needed=_by_texture),
     Stage("segment", 3, (*_BACKSCATTER, "texture"), "segment"),
     Stage("prior", 2, ("ingest", "calibrate"), "prior.stage", looks_first=True, needed=_with_prior),
-    Stage("name", 3, ("ingest", *_BACKSCATTER, "segment", "prior"), "name.stage"),
-    Stage("classify", 2, (*_BACKSCATTER, "name"), "classify.stage"),
+    Stage("name", 4, ("ingest", *_BACKSCATTER, "segment", "prior"), "name.stage"),
+    Stage("classify", 3, (*_BACKSCATTER, "name"), "classify.stage"),
     Stage("validate", 3, ("ingest", "calibrate", "segment", "prior", "classify"), "validate.stage"),
-    Stage("publish", 3, ("ingest", *_BACKSCATTER, "segment", "prior", "classify", "validate"), "publish"),
+    Stage("publish", 4, ("ingest", *_BACKSCATTER, "segment", "prior", "classify", "validate"), "publish"),
 )
 STAGES = Table(_TABLE, "floeline.tasks.stages", try_inputs)
 VERSIONS = {name: stage.version for name, stage in STAGES.items()}

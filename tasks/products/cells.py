@@ -45,7 +45,7 @@ class Cells:
         )
 
 
-def count_cells(surface: Layer, ground: Ground, threads: int) -> Cells:
+def count_cells(surface: Layer, ground: Ground, threads: int, cover: Layer | None = None) -> Cells:
     shape = ground.grid.shape
     block = (CELL_PIXELS, CELL_PIXELS)
     if ground.in_metres:
@@ -55,7 +55,7 @@ def count_cells(surface: Layer, ground: Ground, threads: int) -> Cells:
     counts = np.empty((-(-shape[0] // block[0]), -(-shape[1] // block[1]), KINDS), np.uint32)
 
     def count(window: Window) -> None:
-        part = count_blocks(np.asarray(surface[window]), block)
+        part = count_blocks(np.asarray(surface[window]), block, None if cover is None else np.asarray(cover[window]))
         top, left = window[0].start // block[0], window[1].start // block[1]
         counts[top : top + part.shape[0], left : left + part.shape[1]] = part
 

@@ -19,7 +19,7 @@ from floeline.tasks.products.geotiffs import NO_DATA, Raster, write_cogs
 DESCRIPTION = "ice concentration; 254 is land"
 
 
-def gridded_concentration(surface: Layer, grid: Grid, threads: int) -> tuple[Codes, Grid]:
+def gridded_concentration(surface: Layer, cover: Layer, grid: Grid, threads: int) -> tuple[Codes, Grid]:
     """Every pixel of a located scene counts once, in the cell that its centre falls in.
 
     Pixels larger than a kilometre get cells of as many whole kilometres as they need.
@@ -30,13 +30,13 @@ def gridded_concentration(surface: Layer, grid: Grid, threads: int) -> tuple[Cod
     cell_under = Geocoder(cells, grid)
 
     def count(window: Window) -> tuple[Window, Counts]:
-        codes = np.asarray(surface[window])
+        codes, covered = np.asarray(surface[window]), np.asarray(cover[window])
         part, strips = cell_under.locate(window)
         height, width = (side.stop - side.start + 2 for side in part)
         counts = np.zeros((height * width, KINDS), np.uint32)
         for rows, index in strips:
             first, last = index.min(), index.max()
-            counts[first : last + 1] += count_kinds(codes[rows], index - first, last + 1 - first)
+            counts[first : last + 1] += count_kinds(codes[rows], index - first, last + 1 - first, covered[rows])
         return part, counts.reshape(height, width, KINDS)[1:-1, 1:-1]
 
     total = np.zeros((*cells.shape, KINDS), np.uint32)
@@ -46,8 +46,8 @@ def gridded_concentration(surface: Layer, grid: Grid, threads: int) -> tuple[Cod
     if pixel_m > cell_m / 2:
         # Pixels this large leave cells without a centre in them.
         empty = ~total.any(-1)
-        under = geocode(surface, grid, cells, 255)[empty]
-        percent[empty] = concentration(count_kinds(np.arange(256, dtype=np.uint8), np.arange(256), 256))[under]
+        codes, covered = (geocode(layer, grid, cells, NO_DATA)[empty] for layer in (surface, cover))
+        percent[empty] = np.where(codes < Surface.LAND, covered, codes)
     return percent, cells
 
 

@@ -43,6 +43,7 @@ _SIGNED = partial(number, signed=True)
 _SCORED = "summary.validation."
 _SCORES = (
     Score("Map", "Ice fraction", "summary.ice_fraction", percent),
+    Score("Map", "Mean concentration, %", "summary.ice_concentration", number),
     Score("Map", "Dark spots", "summary.features.dark_spots.count", partial(number, digits=0)),
     Score("Chart", "RMSE, points", _SCORED + "concentration_rmse", _ONE, abs),
     Score("Chart", "Bias, points", _SCORED + "concentration_bias", _SIGNED, abs),

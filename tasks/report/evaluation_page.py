@@ -20,6 +20,9 @@ COLUMNS: dict[str, tuple[str, Callable[[float | None], str]]] = {
     "water_recall": ("Water recall", percent),
     "calibration_error": ("Calibration error", partial(number, digits=3)),
     "concentration_r2": ("Concentration R2", partial(number, digits=2)),
+    "marginal_bias": ("Bias at 20-70%", partial(number, signed=True)),
+    "marginal_rmse": ("RMSE at 20-70%", number),
+    "type_accuracy": ("Right type", percent),
 }
 """The title of each score that is shown, and how it is written."""
 _SIDE = 600
@@ -49,10 +52,26 @@ def map_pictures(truth: Codes, mapped: Codes, confidence: Codes) -> dict[str, by
         "Errors": (errors, _ERRORS),
         "Confidence": (np.where(mapped == MASKED, mapped, confidence), palettes.CONFIDENCE),
     }
+    return {title: _coloured(*layer) for title, layer in layers.items()}
+
+
+def concentration_pictures(charted: Codes | None, cover: Codes) -> dict[str, bytes]:
+    """Draw the map's percent of ice, after the chart's if there is one."""
+    layers = {"Charted concentration": charted, "Concentration": cover}
     return {
-        title: pictures.coloured_map(np.ascontiguousarray(codes), {code: each[1] for code, each in palette.items()})
-        for title, (codes, palette) in layers.items()
+        title: _coloured(downsample(layer, _step(layer.shape)), palettes.CONCENTRATION)
+        for title, layer in layers.items()
+        if layer is not None
     }
+
+
+def _coloured(codes: Codes, palette: palettes.Palette) -> bytes:
+    return pictures.coloured_map(np.ascontiguousarray(codes), {code: each[1] for code, each in palette.items()})
+
+
+def columns_of(evaluation: Mapping[str, Any]) -> dict[str, tuple[str, Callable[[float | None], str]]]:
+    """The accuracy, and the other scores that some scene has."""
+    return {key: each for key, each in COLUMNS.items() if key == "accuracy" or evaluation["mean"][key] is not None}
 
 
 def mean_rows(evaluation: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
@@ -64,11 +83,12 @@ def mean_rows(evaluation: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str,
 
 def render_evaluation(evaluation: Mapping[str, Any], pictures_by_scene: Mapping[str, Mapping[str, bytes]]) -> str:
     legends = {"Labels and map": _ICE_AND_WATER, "Errors": _ERRORS, "Confidence": palettes.CONFIDENCE}
+    legends["Concentration"] = palettes.CONCENTRATION
     return page(
         "evaluation.html",
         evaluation=evaluation,
         means=list(mean_rows(evaluation)),
-        columns=COLUMNS,
+        columns=columns_of(evaluation),
         pictures=pictures_by_scene,
         data_url=data_url,
         ground=colours.css(palettes.MASK[MASKED][1]),

@@ -52,7 +52,8 @@ def write_index(
     plots = {
         "Concentration RMSE against the chart": _scene_plot(records, "concentration_rmse", "RMSE", " points"),
         "Concentration bias against the chart": _scene_plot(records, "concentration_bias", "Bias", " points"),
-        "Ice fraction": _scene_plot(records, "ice_fraction", "Ice in the sea", "%"),
+        "Ice fraction": _scene_plot(records, "ice_fraction", "Ice in the sea", "%", 100),
+        "Mean concentration": _scene_plot(records, "ice_concentration", "Concentration", "%"),
     }
     shown = [
         {"day": day, "stem": f"{output.DAYS}/{day}/{stem}", "scenes": count}
@@ -127,9 +128,9 @@ def _broken_line(plot: Plot, points: Sequence[tuple[float, float]], colour: str 
         plot.line(points[start:stop], colour)
 
 
-def _scene_plot(records: Sequence[Record], field: str, title: str, unit: str) -> Plot | None:
+def _scene_plot(records: Sequence[Record], field: str, title: str, unit: str, scale: float = 1) -> Plot | None:
     """A point for each scene, unless there are too many, and a line through each day's median."""
-    first, scale = date(1970, 1, 1).toordinal(), 100 if unit == "%" else 1
+    first = date(1970, 1, 1).toordinal()
     points = [
         (first + datetime.fromisoformat(record.time).timestamp() / _DAY_S, scale * value, record.name)
         for record in records

@@ -20,6 +20,7 @@ _WORST_POLYGONS = 7
 _FILES = {
     "surface": "surface codes",
     "confidence": "confidence in the surface",
+    "ice_cover": "percent of each pixel that ice covers",
     "concentration": "ice concentration",
     "sea_concentration": "the same, with land as no data",
     "ice_polygons": "zones with SIGRID-3 codes",

@@ -67,6 +67,10 @@ class Layers:
             picture=attrs["picture"],
         )
 
+    def read(self, window: Window) -> Tile:
+        parts = {name: np.asarray(array[..., *window]) for name, array in self.arrays.items()}
+        return self._tile((window[0].start, window[1].start), parts)
+
     def map(self, function: Callable[[Tile], Sequence[Codes]], halo: int, layers: int) -> da.Array:
         """Run a function that gives `layers` uint8 layers for a tile over the whole scene, lazily."""
 

@@ -70,6 +70,8 @@ def _write_maps(job: Job, classified: xr.Dataset, folder: Path) -> list[Path]:
         Raster(folder / output.SURFACE, "surface", colours=colours.SURFACE_COLOURS, tags=legend, file_tags=made),
         Raster(folder / "confidence.tif", "confidence in the surface", "%", file_tags=made),
     ]
+    if "ice_cover" in classified:
+        rasters.append(Raster(folder / output.ICE_COVER, "share of the pixel that ice covers", "%"))
     layers = [classified[raster.path.stem].variable for raster in rasters]
     working, block = job.done["calibrate"].grid, job.done["calibrate"].attrs["block"]
     write_layers(rasters, layers, job.done["ingest"].grid, working, block, job.settings.compute.threads)
@@ -79,7 +81,8 @@ def _write_maps(job: Job, classified: xr.Dataset, folder: Path) -> list[Path]:
 def _concentration(job: Job, classified: xr.Dataset) -> tuple[Codes, Grid]:
     grid = job.done["calibrate"].grid
     if grid.located:
-        return gridded_concentration(classified["surface"].variable, grid, job.settings.compute.threads)
+        surface, cover = classified["surface"].variable, classified["ice_cover"].variable
+        return gridded_concentration(surface, cover, grid, job.settings.compute.threads)
     percent = np.asarray(classified["concentration"])
     cells = grid.coarsen(classified["concentration"].attrs["cell_pixels"][0], keep_ragged=True)
     return percent, cells

@@ -67,3 +67,25 @@ def test_labels_that_cannot_make_a_model_are_refused(tmp_path):
     with pytest.raises(InputError, match="hold no water"):
         fit(tmp_path, tmp_path / "model.json")
     assert not (tmp_path / "model.json").exists()
+
+
+def test_charts_teach_their_own_concentration_and_types(tmp_path):
+    """These charts call first-year ice old and the reverse, and give the darker of the two only 40%."""
+    (tmp_path / "in").mkdir()
+    for seed in range(6):
+        sea = simulate(seed, size=128, water=0.35, relief_db=1.2)
+        stage, percent = np.uint8([0, 1, 2, 4, 3])[sea.truth], np.uint8([0, 100, 100, 40, 100])[sea.truth]
+        scene = write_tiff(tmp_path / f"in/scene{seed}.tif", sea.sigma0.astype("f4"), names=sea.bands)
+        if seed < 5:
+            write_tiff(tmp_path / f"in/scene{seed}_type.tif", stage)
+            write_tiff(tmp_path / f"in/scene{seed}_sic.tif", percent)
+    assert fit(tmp_path / "in", tmp_path / "model.json")["heads"] == ["ice", "amount", "types"]
+
+    def mapped(*settings):
+        job = job_for(scene, tmp_path / "store", "classify.encoder=none", *settings, preset="ice")
+        return run_stages(job, "name").done["name"].open()
+
+    own, shipped = mapped(f"classify.model={tmp_path}/model.json", "classify.type_certainty=0.5"), mapped()
+    assert np.mean((own.surface.values == stage)[stage > 0]) > 0.6
+    errors = [abs(each.ice_cover.values[percent == 40].mean() - 40) for each in (own, shipped)]
+    assert errors[0] < 0.6 * errors[1]

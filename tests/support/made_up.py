@@ -174,3 +174,9 @@ def write_sentinel1(
         dn[:, :border] = 0
         write_image(safe / f"measurement/{stem.lower()}.tiff", dn)
     return safe
+
+
+def cover_under(surface, percent=None):
+    """The `ice_cover` of a map whose ice covers so much of its pixels, and by default all."""
+    percent = np.asarray(100 if percent is None else percent, int)
+    return np.select([surface >= 254, np.isin(surface, (0, 6))], [255, 0], percent).astype("u1")

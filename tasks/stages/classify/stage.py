@@ -42,7 +42,7 @@ def _measure(job: Job, writer: Writer) -> None:
         sigma0 = job.done["calibrate"].open()["sigma0"].variable[0]
         layers = {"dark_spots": dark_spots(surface, sigma0, ground, threads)}
     else:
-        cells = count_cells(surface, ground, threads)
+        cells = count_cells(surface, ground, threads, job.done["name"].open()["ice_cover"].variable)
         attrs = {
             "long_name": "ice concentration; 254 is land and 255 no data",
             **CONCENTRATION,

@@ -1,4 +1,4 @@
-"""The name stage: a surface type and a confidence for every pixel, from the segments."""
+"""The name stage: a surface type, a confidence and the ice's cover for every pixel, from the segments."""
 
 from collections.abc import Collection
 from typing import Any
@@ -20,7 +20,7 @@ from floeline.tasks.readers.scenes import scene_fingerprint
 from floeline.tasks.stages.layers import Layers
 from floeline.tasks.stages.name.model import Chosen, choose
 from floeline.tasks.stages.name.prior import prior_of
-from floeline.tasks.store.variables import BYTE_CODES, CONFIDENCE
+from floeline.tasks.store.variables import BYTE_CODES, CONCENTRATION, CONFIDENCE
 from floeline.tasks.store.writer import Writer
 
 _NO_ENCODER = "The encoder could not be fetched, so the less accurate built-in classifier named this map."
@@ -30,6 +30,12 @@ _SURFACE = {
     "flag_meanings": " ".join(code.name.lower() for code in Surface),
     **BYTE_CODES,
 }
+_COVER = {
+    "long_name": "share of the pixel that ice covers",
+    "units": "%",
+    "comment": "255 where masked",
+} | CONCENTRATION
+_ATTRS = {"surface": _SURFACE, "confidence": CONFIDENCE, "ice_cover": _COVER}
 
 
 def key_parts(job: Job) -> Any:
@@ -98,19 +104,20 @@ def build(job: Job, writer: Writer) -> None:
 
     segmented = job.open("segment")
     labels = [segmented[layer].data for layer in ("segment", "confidence") if layer in segmented]
-    codes, confidence = map_tiles(name, labels, halo=naming.halo, dtype=np.uint8, layers=2)
-    surface = da.where(job.open("calibrate").land.data, np.uint8(Surface.LAND), codes)
+    painted = map_tiles(name, labels, halo=naming.halo, dtype=np.uint8, layers=len(naming.layers))
+    layers = dict(zip(naming.layers, painted, strict=True))
+    layers["surface"] = da.where(job.open("calibrate").land.data, np.uint8(Surface.LAND), layers["surface"])
     writer.place(grid)
-    writer.add(
-        xr.Dataset({"surface": (("y", "x"), surface, _SURFACE), "confidence": (("y", "x"), confidence, CONFIDENCE)})
-    )
-    (pixels,) = job.compute(code_counts(writer.so_far().open(job.settings.compute.chunk).surface.data))
+    writer.add(xr.Dataset({name: (("y", "x"), layer, _ATTRS[name]) for name, layer in layers.items()}))
+    stored = writer.so_far().open(job.settings.compute.chunk)
+    pixels, *covers = job.compute(*(code_counts(stored[name].data) for name in layers if name != "confidence"))
     ice = pixels[list(ICE)].sum()
     writer.attrs["warnings"] += naming.warnings
     writer.attrs |= {
         "classes": [dict(facts) for facts in naming.classes],
         "pixels": {str(code): int(pixels[code]) for code in np.flatnonzero(pixels)},
         "ice_fraction": float(ice / (ice + pixels[list(OPEN_SEA)].sum())),
+        "ice_concentration": float(np.average(range(101), weights=covers[0][:101])) if covers else None,
         "review_reasons": [*naming.review_reasons, *([_NO_ENCODER] if chosen and chosen.fallback else [])],
         "guided": "guide" in arguments,
     }

@@ -1,6 +1,7 @@
 """Scoring a map against an ice chart."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from floeline.tasks.readers.charts import Chart
 from floeline.tasks.readers.charts.cover import Overlay, overlay
 from floeline.tasks.stages.validate.edge import edge_distance
 from floeline.tasks.stages.validate.polygons import SCORES, Compared, overall_scores
-from floeline.tasks.stages.validate.tallies import Pairs, count_pairs, json_float, run_starts
+from floeline.tasks.stages.validate.tallies import Pairs, count_pairs, cover_of, json_float, run_starts
 from floeline.tasks.store import vectors
 from floeline.tasks.store.writer import Writer
 
@@ -46,12 +47,17 @@ def score_chart(chart: Chart, job: Job, writer: Writer) -> dict[str, Any]:
         status = "not_georeferenced" if not grid.located else "no_overlap" if chart.polygons else "empty"
         return _not_scored(status, writer)
     _write_layers(chart, parts, job, writer)
-    under = _ChartOverMap(chart, writer.so_far().open()["polygon"].variable, classified.open()["surface"].variable)
+    mapped = classified.open()
+    under = _ChartOverMap(
+        chart, writer.so_far().open()["polygon"].variable, mapped["surface"].variable, cover_of(mapped)
+    )
     cells = count_cells(under, Ground(grid), threads)
-    pixels = under.sea_pixels()
+    pixels, covered = _by_polygon(under.counted.values()), _by_polygon(under.covered.values())
     compared = [
-        Compared(int(index), chart.polygons[index], pixels[index], float(pixels[index].sum() * pixel_km2))
-        for index, pixel_km2 in sorted(zip(parts.indices, parts.pixel_km2, strict=True))
+        Compared(
+            int(index), chart.polygons[index], pixels[index], covered[index] / 100, float(pixels[index].sum() * km2)
+        )
+        for index, km2 in sorted(zip(parts.indices, parts.pixel_km2, strict=True))
         if index in pixels and chart.polygons[index].concentration
     ]
     if not compared:
@@ -99,25 +105,32 @@ class _ChartOverMap:
     It also counts the map's pixels in each window that is read, which spares a second pass over the scene.
     """
 
-    def __init__(self, chart: Chart, polygon: Layer, surface: Layer) -> None:
+    def __init__(self, chart: Chart, polygon: Layer, surface: Layer, cover: Layer) -> None:
         middle = np.append(chart.intervals.mean(1), np.nan)
         codes = np.select([middle >= EDGE_PERCENT, middle >= 0], [Surface.UNKNOWN_ICE, Surface.WATER], Surface.NO_DATA)
         self._codes, self._polygon, self._surface = codes.astype(np.uint8), polygon, surface
-        self._counted: dict[tuple[int, int], Pairs] = {}
+        self._cover = cover
+        self.counted: dict[tuple[int, int], Pairs] = {}
+        """By window, the pixels of each pair of a polygon and a surface code."""
+        self.covered: dict[tuple[int, int], Pairs] = {}
+        """The same pixels' percent of ice, summed."""
 
     def __getitem__(self, window: Window) -> Codes:
         indices, mapped = np.asarray(self._polygon[window]), np.asarray(self._surface[window])
         starts = run_starts(indices, mapped)
         lengths = np.diff(starts, append=mapped.size)
         index, code = indices.ravel()[starts], mapped.ravel()[starts]
-        self._counted[window[0].start, window[1].start] = count_pairs(index, code, lengths)
+        corner, cover = (window[0].start, window[1].start), np.asarray(self._cover[window]).ravel()
+        self.counted[corner] = count_pairs(index, code, lengths)
+        self.covered[corner] = count_pairs(index, code, np.add.reduceat(cover, starts, dtype=np.intp))
         return np.repeat(np.where(code < Surface.LAND, self._codes[index], code), lengths).reshape(mapped.shape)
 
-    def sea_pixels(self) -> dict[int, NDArray[np.int64]]:
-        """For each polygon that has sea under it, and for the sea outside all, the pixels of each surface."""
-        pixels: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(len(WATER_AND_ICE), np.int64))
-        for pairs in self._counted.values():
-            for (index, code), number in pairs.items():
-                if code < Surface.LAND:
-                    pixels[index][Surface.WATER if code == Surface.DARK_SPOT else code] += number
-        return dict(pixels)
+
+def _by_polygon(windows: Iterable[Pairs]) -> dict[int, NDArray[np.int64]]:
+    """For each polygon that has sea under it, and for the sea outside all, the sums for each surface."""
+    sums: dict[int, NDArray[np.int64]] = defaultdict(lambda: np.zeros(len(WATER_AND_ICE), np.int64))
+    for pairs in windows:
+        for (index, code), number in pairs.items():
+            if code < Surface.LAND:
+                sums[index][Surface.WATER if code == Surface.DARK_SPOT else code] += number
+    return sums

@@ -16,7 +16,7 @@ from floeline.tasks.stages.validate.tallies import json_float
 
 WATER_TO_PERCENT, ICE_FROM_PERCENT = 10, 80
 """Only outside these does a concentration say what a single pixel is."""
-_DOMINANT_SHARE = 0.65
+DOMINANT_SHARE = 0.65
 """Of a polygon's ice, for a type to be its type; the AI4Arctic data set draws the same line."""
 _TYPES = slice(Surface.NEW_ICE, Surface.UNKNOWN_ICE)
 _NAMES = [surface.name.lower() for surface in WATER_AND_ICE]
@@ -31,6 +31,8 @@ class Compared:
     polygon: ChartPolygon
     pixels: NDArray[np.int64]
     """For each surface code from 0 to 5. Dark spots count as water."""
+    covered: Doubles
+    """For the same codes, the area in pixels that their ice covers."""
     area_km2: float
 
     @cached_property
@@ -45,11 +47,12 @@ class Compared:
 
     @cached_property
     def map_shares(self) -> Doubles:
-        return self.pixels / self.pixels.sum()
+        ice = self.covered[list(ICE)] / self.pixels.sum()
+        return np.array([1 - ice.sum(), *ice])
 
     @cached_property
     def percent(self) -> float:
-        return float(100 * self.pixels[list(ICE)].sum() / self.pixels.sum())
+        return float(100 * self.covered.sum() / self.pixels.sum())
 
     @cached_property
     def error(self) -> float:
@@ -71,7 +74,8 @@ class Compared:
 
 def overall_scores(polygons: Sequence[Compared]) -> dict[str, Any]:
     """Each polygon weighs as much as the sea that it covers, so a sliver at the scene's edge hardly counts."""
-    area, percent, error = np.array([(each.area_km2, each.percent, each.error) for each in polygons]).T
+    area, error = np.array([(each.area_km2, each.error) for each in polygons]).T
+    as_water = np.array([each.pixels[Surface.WATER] / each.pixels.sum() for each in polygons])
     low, high = np.array([each.interval for each in polygons]).T
     middle = (low + high) / 2
     squares = np.average(error**2, weights=area)
@@ -81,7 +85,7 @@ def overall_scores(polygons: Sequence[Compared]) -> dict[str, Any]:
         "concentration_rmse": json_float(np.sqrt(squares), 3),
         "concentration_bias": json_float(np.average(error, weights=area), 3),
         "concentration_r2": json_float(1 - squares / spread) if np.ptp(middle) else None,
-        "ice_water_agreement": _mean(np.where(ice, percent, 100 - percent) / 100, area * (ice | water)),
+        "ice_water_agreement": _mean(np.where(ice, 1 - as_water, as_water), area * (ice | water)),
         "stage_of_development": _stage_scores(polygons, area),
     }
 
@@ -92,12 +96,12 @@ def _stage_scores(polygons: Sequence[Compared], area: Doubles) -> dict[str, Any]
     mapped = np.array([each.map_shares for each in polygons])
     chart_types, map_types = _of_the_ice(charted), _of_the_ice(mapped)
     # A chart that leaves a good part of a polygon's ice without a type cannot say that the map's is wrong.
-    typed = chart_types.sum(1) >= _DOMINANT_SHARE
+    typed = chart_types.sum(1) >= DOMINANT_SHARE
     if not typed.any():
         return None
     weight = area * typed * np.minimum(charted[:, _TYPES].sum(1), mapped[:, _TYPES].sum(1))
     overlap = np.minimum(_normalised(chart_types), _normalised(map_types)).sum(1)
-    dominated = (chart_types.max(1) >= _DOMINANT_SHARE) & (weight > 0)
+    dominated = (chart_types.max(1) >= DOMINANT_SHARE) & (weight > 0)
     matrix = np.zeros((chart_types.shape[1],) * 2)
     np.add.at(matrix, (chart_types.argmax(1), map_types.argmax(1)), weight * dominated)
     return {

@@ -20,7 +20,7 @@ from floeline.tasks.readers.reference import open_reference
 from floeline.tasks.stages.validate.legend import KINDS, Legend, read_legend
 from floeline.tasks.stages.validate.polygons import ICE_FROM_PERCENT, WATER_TO_PERCENT
 from floeline.tasks.stages.validate.resampling import resampled
-from floeline.tasks.stages.validate.tallies import Pairs, count_pairs, json_float
+from floeline.tasks.stages.validate.tallies import Pairs, count_pairs, cover_of, json_float
 from floeline.tasks.store.variables import BYTE_CODES, BYTE_PERCENT
 from floeline.tasks.store.writer import Writer
 
@@ -85,7 +85,7 @@ def score_reference(url: str, job: Job, writer: Writer) -> dict[str, Any]:
     if pixels and legend.kind != "classes":
         writer.attrs["warnings"] += _doubts(legend, counts["surface"], result, raster.grid.spacing_m or 0)
     if legend.kind == "concentration":
-        result |= _concentration_scores(reference, surface, job)
+        result |= _concentration_scores(reference, surface, cover_of(job.done["classify"].open()), job)
     if not pixels and result.get("reference_concentration_rmse") is None:
         result["reference_status"] = "no_overlap"
         writer.attrs["warnings"].append("the reference misses the scene's sea, so it was not scored")
@@ -197,16 +197,15 @@ def _matrix_scores(matrix: Matrix, near_boundaries: Matrix, names: list[str]) ->
     }
 
 
-def _concentration_scores(reference: Layer, surface: Layer, job: Job) -> dict[str, Any]:
-    """A pixel is ice or water, so concentrations are compared in cells, each weighted by its pixels."""
+def _concentration_scores(reference: Layer, surface: Layer, cover: Layer, job: Job) -> dict[str, Any]:
+    """A pixel may be a single floe, so concentrations are compared in cells, each weighted by its pixels."""
     spacing_m = job.done["calibrate"].grid.spacing_m
     side = min(_WINDOW, max(1, round(CELL_M / spacing_m))) if spacing_m else CELL_PIXELS
-    mapped = np.where(np.isin(np.arange(256), ICE), 100, 0).astype(np.int32)
 
     def sums(window: Window) -> tuple[float, float, float]:
         percent, codes = np.asarray(reference[window]), np.asarray(surface[window])
         known = (percent <= 100) & (codes < Surface.LAND)
-        cells = np.stack([known, known * (mapped.take(codes) - percent)])
+        cells = np.stack([known, known * (np.asarray(cover[window]).astype(np.int32) - percent)])
         for axis in (2, 1):
             cells = np.add.reduceat(cells, np.arange(0, cells.shape[axis], side), axis, np.int64)
         pixels, error = cells

@@ -5,11 +5,20 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from floeline.algorithms._arrays import Codes, Indices
+from floeline.tasks.compute.windows import Layer
 
 Pairs = Counter[tuple[int, int]]
+
+
+def cover_of(mapped: xr.Dataset) -> Layer:
+    """A map's percent of ice in each pixel. A map of dark spots has no ice."""
+    return (
+        mapped["ice_cover"].variable if "ice_cover" in mapped else np.broadcast_to(np.uint8(0), mapped["surface"].shape)
+    )
 
 
 def run_starts(*layers: NDArray[Any]) -> Indices:

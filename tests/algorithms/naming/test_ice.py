@@ -95,7 +95,7 @@ def test_a_class_that_runs_from_young_ice_into_water_is_split_by_angle():
     incidence = np.broadcast_to(np.linspace(22, 44, 200), (200, 200))
     tile, facts = despeckled(replace(sea, incidence_deg=incidence, noise_floor=np.full((2, 200), 1e-3)))
     tile = replace(tile, segment=np.zeros((200, 200), np.uint8))
-    surface, _ = named(sample_of(tile, **facts), cue_weights={"slope": 0}).name(tile)
+    surface, *_ = named(sample_of(tile, **facts), cue_weights={"slope": 0}).name(tile)
     assert surface[:, :70].all()
     assert not surface[:, 110:].any()
 
@@ -106,7 +106,7 @@ def test_a_noise_seam_in_a_picture_of_water_is_no_ice_edge():
 
 def test_types_are_given_only_on_calibrated_data_and_are_then_right(swath):
     sea, tile, sample = swath
-    surface, _ = _ice.fit(sample).name(tile)
+    surface, *_ = _ice.fit(sample).name(tile)
     typed = (surface > 0) & (surface < 5)
     assert typed.mean() > 0.3
     assert np.mean(surface[typed] == sea.truth[typed]) > 0.95
@@ -116,7 +116,7 @@ def test_types_are_given_only_on_calibrated_data_and_are_then_right(swath):
 
 def test_low_confidence_marks_errors(swath):
     sea, tile, sample = swath
-    surface, confidence = _ice.fit(sample).name(tile)
+    surface, confidence, _ = _ice.fit(sample).name(tile)
     wrong = (surface > 0) != (sea.truth > 0)
     assert wrong[confidence <= np.quantile(confidence, 0.1)].mean() > 3 * wrong.mean()
 
@@ -142,7 +142,7 @@ def test_the_guide_chart_decides_the_types_even_against_the_signatures(swath, st
 def test_yesterdays_chart_will_do(swath):
     sea, tile, sample = swath
     drifted = np.pad(sea.truth, ((12, 0), (8, 0)), mode="edge")[:400, :400]
-    surface, _ = _ice.fit(sample, guide=chart_of(drifted)).name(tile)
+    surface, *_ = _ice.fit(sample, guide=chart_of(drifted)).name(tile)
     assert np.mean(surface == sea.truth) > 0.95
     assert agreement(surface, sea.truth) > agreement(_ice.fit(sample).name(tile)[0], sea.truth) - 0.005
 
@@ -150,7 +150,7 @@ def test_yesterdays_chart_will_do(swath):
 def test_a_chart_with_no_stages_invents_none(swath):
     sea, tile, sample = swath
     sample = replace(sample, calibrated=False)
-    surface, _ = _ice.fit(sample, guide=chart_of(5 * (sea.truth > 0))).name(tile)
+    surface, *_ = _ice.fit(sample, guide=chart_of(5 * (sea.truth > 0))).name(tile)
     assert np.mean(surface == 5 * (sea.truth > 0)) > 0.98
 
 
@@ -200,7 +200,11 @@ def test_the_limits_of_water_move_the_ice_fraction(swath, usual, setting, value,
 
 
 def test_every_cue_speaks_and_is_scaled_by_its_weight(swath):
-    weights = {cue: 2 + index for index, cue in enumerate(_ice.REASONS) if cue not in ("chart", "prior", "climatology")}
+    weights = {
+        cue: 2 + index
+        for index, cue in enumerate(_ice.REASONS)
+        if cue not in ("floes", "chart", "prior", "climatology")
+    }
     plainly, weighted = (_ice.fit(swath[2], cue_weights=each).classes for each in ({}, weights))
     for cue, weight in weights.items():
         evidence = np.array([[facts["cues"][cue] for facts in classes] for classes in (plainly, weighted)])
@@ -212,7 +216,7 @@ def test_confidence_is_the_chance_that_the_log_odds_give(swath, usual):
     _, tile, _ = swath
     for odds, code, percent in ((0.0, 0, 50), (np.log(3), 5, 75), (-np.log(9), 0, 90), (40.0, 5, 100)):
         even = replace(usual, log_odds=np.full_like(usual.log_odds, odds), ice_code=0 * usual.ice_code + 5)
-        assert [np.unique(layer).tolist() for layer in even.name(tile)] == [[code], [percent]]
+        assert [np.unique(layer).tolist() for layer in even.name(tile)[:2]] == [[code], [percent]]
 
 
 def test_a_clear_scene_needs_no_review_and_a_strange_one_does(usual):

@@ -42,13 +42,22 @@ def radar_of(segment, odds):
     return radar, CellSums.on(cells, segment)(segment != MASKED) / (SIDE / CELLS) ** 2
 
 
-def fused(segment, odds, prior=None, guide=None, **weights):
-    """Where the map has ice, its confidence, and the reasons for review."""
+def weighed(radar, cover, prior, chart=None, amount=1, **weights):
+    amount = np.broadcast_to(np.float32(amount).reshape(-1, 1, 1), radar.shape)
+    return weigh(radar, amount, cover, chart, prior or Prior(), WEIGHTS | weights)
+
+
+def painted(segment, odds, prior=None, guide=None, **options):
+    """The map's layers, and the reasons for review."""
     segment, (radar, cover) = np.uint8(segment), radar_of(segment, odds)
-    chart = guide and Polygons(guide, segment, radar.shape)
-    added, reasons = weigh(radar, cover, chart, prior or Prior(), WEIGHTS | weights)
-    naming = IceMap(radar + sum(added.values()), segment.shape, np.full(len(odds), 5, np.uint8), [], [], [])
-    surface, confidence = naming.name(Labels((0, 0), segment))
+    added, amount, reasons = weighed(radar, cover, prior, guide and Polygons(guide, segment, radar.shape), **options)
+    naming = IceMap(radar + sum(added.values()), amount, segment.shape, np.full(len(odds), 5, np.uint8), [], [], [])
+    return *naming.name(Labels((0, 0), segment)), reasons
+
+
+def fused(*arguments, **options):
+    """Where the map has ice, its confidence, and the reasons for review."""
+    surface, confidence, _, reasons = painted(*arguments, **options)
     return surface == 5, confidence, reasons
 
 
@@ -121,6 +130,28 @@ def test_thin_ice_that_reads_low_stays_ice():
     assert not reasons
 
 
+def test_a_prior_of_loose_ice_is_explained_by_the_amount_and_the_mask_stands():
+    surface, _, cover, reasons = painted(X // 12 % 3, [2, 2, 2], given(0.2 * ALL), amount=0.8)
+    assert (surface == 5).all()
+    assert 20 < cover.mean() < 45
+    assert not reasons
+    assert painted(X // 12 % 3, [2, 2, 2], given(ALL), amount=0.6)[2].mean() > 80
+
+
+def test_a_chart_gives_loose_ice_its_concentration():
+    surface, _, cover, reasons = painted(0 * X, [3], guide=chart(X // 120, 0.3, 0.9), amount=0.65)
+    assert (surface == 5).all()
+    assert (cover[:, :120].mean(), cover[:, 120:].mean()) == pytest.approx((30, 90), abs=12)
+    assert not reasons
+
+
+def test_plain_ice_beside_the_pack_survives_a_radiometer_that_misses_it_and_a_far_gale_does_not():
+    fringe, gale = (X >= 150) & (X < 185), X < 60
+    ice, _, _ = fused((X >= 185) + 2 * fringe + 3 * gale, [-4, 4, 4, 4], given(X >= 185))
+    assert ice[fringe].all()
+    assert not ice[gale].any()
+
+
 def test_false_ice_along_a_coast_is_allowed_for():
     segment, shore = np.where(X < 40, MASKED, X < 65), X < 75
     flagged = given(0.55 * shore, coast=resized(np.float32(shore), (40, 40)) > 0)
@@ -148,7 +179,7 @@ def test_an_old_grid_may_have_drifted_further_and_says_less():
     assert np.mean(old[0] == EDGE) > 0.995
     assert not old[2]
     assert fresh[2]
-    say = [weigh(*radar_of(0 * X, [0]), None, given(ALL, age_days=days), WEIGHTS)[0]["prior"] for days in (0, 3, 7)]
+    say = [weighed(*radar_of(0 * X, [0]), given(ALL, age_days=days))[0]["prior"] for days in (0, 3, 7)]
     assert say[0].mean() > say[1].mean() > say[2].mean() > 0
 
 
@@ -167,7 +198,8 @@ def test_overruling_a_sure_radar_needs_review_even_if_drift_could_explain_it():
 
 @pytest.mark.parametrize("prior", [Prior(), given(np.full(X.shape, np.nan)), given(np.where(X < 30, 1, np.nan))])
 def test_a_prior_that_misses_the_sea_adds_nothing(prior):
-    assert weigh(*radar_of(np.where(X < 40, MASKED, EDGE), [-1, 1]), None, prior, WEIGHTS) == ({}, [])
+    added, amount, reasons = weighed(*radar_of(np.where(X < 40, MASKED, EDGE), [-1, 1]), prior, amount=0.5)
+    assert (added, np.unique(amount).tolist(), reasons) == ({}, [0.5], [])
 
 
 def test_a_climatology_speaks_only_against_ice():
@@ -206,7 +238,8 @@ def test_the_gradient_is_that_of_the_cost():
         observe(seen(EDGE).radiometer, cover, 0 * radar),
         Polygons(chart(X // 120, 0.2, 0.9), np.uint8(EDGE), radar.shape).evidence(radar, 1),
     )
-    posterior, rng = Posterior(radar, evidence, 0.5 * (radar > 0)), np.random.default_rng(0)
+    amount = np.full(radar.shape, 0.7)
+    posterior, rng = Posterior(radar, amount, evidence, 0.5 * (radar > 0), amount / 2), np.random.default_rng(0)
     at = 0.3 * rng.normal(size=posterior.size)
     own = posterior.size - evidence[0].instrument.unknowns
     for step in (rng.normal(size=posterior.size), *(np.arange(posterior.size) == own + i for i in range(5))):
@@ -219,7 +252,7 @@ def test_the_gradient_is_that_of_the_cost():
 @pytest.mark.parametrize("grid", [(1, 1), (3, 200)])
 def test_scenes_far_smaller_and_larger_than_the_footprint(km, grid):
     radar, cover = np.full((1, 2, 2), -0.5, np.float32), np.ones((1, 2, 2), np.float32)
-    added, _ = weigh(radar, cover, None, prior_from(np.ones(grid, np.float32), (km, km)), WEIGHTS)
+    added, _, _ = weighed(radar, cover, prior_from(np.ones(grid, np.float32), (km, km)))
     assert (radar + added["prior"] > 0).all()
 
 

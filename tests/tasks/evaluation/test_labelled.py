@@ -182,3 +182,16 @@ def test_tenths_that_say_so_are_read(tmp_path):
     tenths = xr.Dataset({"sic": (("y", "x"), TRUTH * np.uint8(9), {"units": "tenths"})})
     tenths.to_netcdf(tmp_path / "a_sic.nc", engine="h5netcdf")
     assert labels_in(tmp_path).polygons.intervals[:, 0].tolist() == [0, 90]
+
+
+def test_a_raster_of_stages_gives_the_types_and_alone_also_ice_and_water(tmp_path):
+    write_labelled(tmp_path, "a", None)
+    stages = np.where(PARTLY == 1, np.arange(len(TRUTH))[:, None] % 4 + 1, PARTLY).astype(np.uint8)
+    write_image(tmp_path / "a_type.tif", stages)
+    labels = labels_in(tmp_path)
+    assert labels.source == "type"
+    assert_array_equal(labels.stage, stages)
+    assert_array_equal(labels.truth, PARTLY)
+    write_image(tmp_path / "a_type.tif", 5 * TRUTH)
+    with pytest.raises(InputError, match="holds 5"):
+        labels_in(tmp_path)

@@ -9,6 +9,7 @@ from floeline.config import SettingsError, load_settings
 from floeline.tasks.errors import InputError
 from floeline.tasks.evaluation.assessment import Assessment, assess
 from floeline.tasks.evaluation.labelled import Found, LabelledScene, find_labelled
+from floeline.tasks.evaluation.labels import Labels
 from floeline.tasks.evaluation.map_scores import score_map
 from floeline.tasks.evaluation.results import evaluation_of, scenes_to_evaluate
 from floeline.tasks.pipeline.request import Request
@@ -27,9 +28,9 @@ def assessment(name, tenths, group=None, kind=None, **more):
     scene = LabelledScene(name, name, group=group, kind=kind)
     if tenths is None:
         return Assessment(scene, "broken")
-    truth = np.ones((1, 10), np.uint8)
+    truth = Labels(np.ones((1, 10), np.uint8), None, "truth")
     scores = score_map(truth, (np.arange(10) < tenths).astype(np.uint8)[None])
-    return Assessment(scene, scores=scores, baseline=score_map(truth, 0 * truth), **more)
+    return Assessment(scene, scores=scores, baseline=score_map(truth, 0 * truth.truth), **more)
 
 
 def evaluated(*assessed):

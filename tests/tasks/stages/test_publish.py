@@ -99,6 +99,18 @@ def test_concentration_is_the_share_of_ice_in_each_square_kilometre(tmp_path, sp
     assert percent[percent <= 100].mean() == pytest.approx(100 * np.mean(surface == 3), abs=1.5)
 
 
+@pytest.mark.parametrize("spacing", [100, 1500])
+def test_loose_ice_counts_by_its_cover_in_every_product(tmp_path, spacing):
+    surface, cover = np.full((150, 300), 3, np.uint8), np.repeat([[40] * 150 + [15] * 150], 150, 0)
+    surface[:, 250:] = 0
+    files = published(measured(tmp_path, surface, polar_grid(surface.shape, spacing), cover=cover))
+    with rasterio.open(files["ice_cover"]) as pixels, rasterio.open(files["concentration"]) as cells:
+        assert pixels.read(1)[70, [0, 200, 299]].tolist() == [40, 15, 0]
+        percent = cells.read(1)
+    assert percent[percent <= 100].mean() == pytest.approx(25, abs=0.5)
+    assert {each.concentration for each in read_chart(files["ice_polygons"]).polygons} >= {(40, 40)}
+
+
 @pytest.mark.parametrize("located", [False, True])
 @pytest.mark.parametrize(
     ("shape", "codes"), [((1, 1), [3]), ((2, 90), [0]), ((70, 60), [5]), ((70, 60), [255] * 500 + [0, 3])]
@@ -106,7 +118,7 @@ def test_concentration_is_the_share_of_ice_in_each_square_kilometre(tmp_path, sp
 def test_plain_and_tiny_scenes_get_valid_empty_layers(tmp_path, shape, codes, located):
     surface = np.resize(np.array(codes, np.uint8), shape)
     files = published(measured(tmp_path, surface, polar_grid(shape) if located else None))
-    assert set(files) == {"surface", "confidence", "concentration", "sea_concentration", *ICE_LAYERS}
+    assert set(files) == {"surface", "confidence", "ice_cover", "concentration", "sea_concentration", *ICE_LAYERS}
     assert [pyogrio.read_info(files[name], layer=name)["features"] for name in ICE_LAYERS] == [1, 0, 0, 0]
     info = pyogrio.read_info(files["leads"])
     assert (info["geometry_type"], info["fields"][0]) == ("LineString", "length_km" if located else "length_px")

@@ -9,6 +9,7 @@ from floeline.tasks.job import Job
 from floeline.tasks.pipeline.running import run_stage
 from floeline.tasks.stages import publish
 from floeline.tasks.store.datasets import Store
+from tests.support.made_up import cover_under
 
 
 def polar_grid(shape, spacing=100.0, left=0.0, top=-2.0e6, crs="EPSG:3413"):
@@ -29,7 +30,7 @@ def swath_grid(shape, longitude, latitude, heading_deg=30.0, spacing=100.0):
     return Grid.from_points(shape, rows, columns, lon, lat)
 
 
-def measured(folder, surface, original=None, sigma0=None, block=1, settings=None):
+def measured(folder, surface, original=None, sigma0=None, block=1, settings=None, cover=None):
     """A job done up to classify. `surface` lies on `original` coarsened by `block`."""
     original = original or Grid(surface.shape)
     grid = original.coarsen(block)
@@ -44,7 +45,10 @@ def measured(folder, surface, original=None, sigma0=None, block=1, settings=None
         }
     )
     confidence = np.where(surface >= 254, 255, np.arange(surface.size).reshape(surface.shape) % 101).astype(np.uint8)
-    named = xr.Dataset({"surface": (("y", "x"), surface), "confidence": (("y", "x"), confidence)})
+    layers = {"surface": surface, "confidence": confidence}
+    if job.settings.classify.method == "ice":
+        layers["ice_cover"] = cover_under(surface, cover)
+    named = xr.Dataset({name: (("y", "x"), layer) for name, layer in layers.items()})
     for stage, place, variables in (("ingest", original, None), ("calibrate", grid, radar), ("name", grid, named)):
         with job.store.write(stage, "given", job.settings.compute) as writer:
             writer.place(place)

@@ -4,6 +4,7 @@ import filecmp
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from floeline.algorithms.naming import _encoder
@@ -133,11 +134,26 @@ def test_a_model_survives_its_file():
     assert Model.from_json(shipped_json()).to_json() == shipped_json()
 
 
+def test_a_file_from_before_a_term_or_a_head_keeps_its_meaning():
+    content = json.loads(shipped_json())
+    content["terms"].pop(2)
+    for name in ("built_in", "with_encoder"):
+        content[name]["weights"] = np.delete(content[name]["weights"], 2, -1).tolist()
+        del content[name]["amount"]
+    older, weights = Model.from_json(json.dumps(content)).built_in, Model.from_json(shipped_json()).built_in.weights
+    weights[..., 2] = 0
+    assert np.array_equal(older.weights, weights)
+    assert older.amount is None
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda model: model.pop("format"), "is not an ice model"),
-        (lambda model: model.update(version=99), "another version"),
+        (lambda model: model.update(version=99), "a later version"),
+        (lambda model: model["terms"].append("colour/blue"), "has the term 'colour/blue', so it was made by a later"),
+        (lambda model: model["built_in"]["amount"]["weights"].pop(), "`weights` must hold"),
+        (lambda model: model["built_in"].update(types={"slush": {}}), "`types` must name"),
         (lambda model: model.pop("familiar"), "it lacks 'familiar'"),
         (lambda model: model["built_in"]["centre"].pop(), "`centre` must hold"),
         (lambda model: model["built_in"].update(offsets=[0, 0, float("nan")]), "finite numbers"),

@@ -14,12 +14,13 @@ from floeline.tasks.pipeline.running import run_stage
 from floeline.tasks.products.cells import count_cells, ice_edge
 from floeline.tasks.store.datasets import Store
 from floeline.tasks.store.vectors import save
+from tests.support.made_up import cover_under
 
 # At 70 N, where this projection's metres are true.
 GRID = Grid((200, 400), "EPSG:3413", (100, 0, 0, 0, -100, -2_178_000))
 
 
-def mapped(folder, surface, grid=GRID, block=1, segment=None, guided=False, attachments=(), **settings):
+def mapped(folder, surface, grid=GRID, block=1, segment=None, guided=False, attachments=(), cover=None, **settings):
     """`grid` is the input's, and `surface` lies on it after averaging."""
     job = Job("scene", load_settings(**settings), Store(str(folder / "store")))
     working = grid.coarsen(block)
@@ -31,6 +32,7 @@ def mapped(folder, surface, grid=GRID, block=1, segment=None, guided=False, atta
             if stage in layers:
                 writer.add(xr.Dataset({layers[stage][0]: (("y", "x"), layers[stage][1].astype(np.uint8))}))
             if stage == "classify":
+                writer.add(xr.Dataset({"ice_cover": (("y", "x"), cover_under(surface, cover))}))
                 save(writer, "ice_edge", ice_edge(count_cells(surface.astype(np.uint8), Ground(working), 1)))
             for path in attachments if stage == "ingest" else ():
                 writer.attach(path.name, path)

@@ -45,6 +45,14 @@ def test_scores_worked_out_on_paper(job, tmp_path):
     assert stored.attrs["warnings"] == []
 
 
+def test_loose_ice_is_scored_by_its_cover_and_still_counts_as_ice(tmp_path):
+    job = mapped(tmp_path, columns((0, 100), (2, 100), (4, 200)), cover=columns((100, 100), (45, 100), (80, 200)))
+    stored = validated(job, chart=quartered(tmp_path / "c.shp"))
+    assert [each["map_concentration"] for each in stored.attrs["polygons"]] == [0, 45, 80, 80]
+    assert [each["error"] for each in stored.attrs["polygons"]] == [0, 0, 0, -10]
+    assert stored.attrs["validation"]["ice_water_agreement"] == 1
+
+
 def test_unknown_land_and_unreadable_polygons_are_not_scored(tmp_path):
     job = mapped(tmp_path, columns((5, 300), (5, 30), (254, 40), (255, 20), (6, 10)))
     stored = validated(job, chart=quartered(tmp_path / "c.gpkg", [{"CT": code} for code in ("99", "-9", "9C", "92")]))

@@ -130,7 +130,7 @@ def main() -> None:
     parser.add_argument("folders", nargs="*", default=[str(SHARED / "data/scenes/labelled")])
     parser.add_argument("--work", type=Path, default=OUT / "cross_validation")
     parser.add_argument("--charts")
-    parser.add_argument("--folds", type=int, default=8)
+    parser.add_argument("--folds", type=int, default=12)
     parser.add_argument("--crops", type=int, default=2, help="the seed of the small crops")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

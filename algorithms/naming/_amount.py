@@ -23,7 +23,6 @@ BOUNDS = {
     "leans_to_water": (-3, -0.5),
     "coast": (0, 5),
     "steps": (0, 10),
-    "separation": (-5, 0),
 }
 """What the gate weighs, within these bounds. The sum is the log-odds that a dark place is ice all the same."""
 TERMS = tuple(BOUNDS)
@@ -69,7 +68,6 @@ def darkening(measured: Measurements, log_odds: Floats) -> Darkening:
         "coast": 1 - local_mean(sea, np.ones_like(sea), _NEAR_CELLS),
         # Where surfaces meet in sharp steps the floes are resolved, while mixtures shade into each other.
         "steps": measured.sharp_rise.max(),
-        "separation": separation.clip(-0.2, 0.6),
     }
     unresolved = np.float32(np.interp(terms["steps"], _RESOLVED_STEPS, (1, 0)))
     amid_ice = unresolved * mean(expit(2 * log_odds - 3), cover, _FRINGE_CELLS)

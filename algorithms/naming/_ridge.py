@@ -13,7 +13,7 @@ from floeline.algorithms.naming._examples import Example, Kind
 from floeline.algorithms.naming._heads import BANDS, BOTH, Heads, feature_bands, features_at
 from floeline.algorithms.naming._texture import FEATURES
 
-FOLDS = 6
+FOLDS = 12
 ROWS = 100
 """Places drawn from each example."""
 TEXTURE_GAIN = 2.5

@@ -29,11 +29,11 @@ def test_scenes_on_a_cluster_then_from_the_store(floeline, in_process, tmp_path)
         assert page.locator(".scene h3").all_inner_texts() == list(scenes)
         assert scenes["broken"]["error"] in page.inner_text(".scene")
         assert f"group: {ODD}" in page.locator(".scene .tag").all_inner_texts()
-        assert page.locator(".scene img").evaluate_all("all => all.map(image => image.naturalWidth)") == [120] * 12
+        assert page.locator(".scene img").evaluate_all("all => all.map(image => image.naturalWidth)") == [120] * 14
         page.locator(".pictures button").first.tap()
         page.keyboard.press("ArrowLeft")
         enlarged = page.locator("dialog img")
-        assert enlarged.get_attribute("src") == page.locator(".scene img").nth(5).get_attribute("src")
+        assert enlarged.get_attribute("src") == page.locator(".scene img").nth(6).get_attribute("src")
         assert enlarged.bounding_box()["width"] > 360
         page.get_by_label("Close").tap()
         assert enlarged.is_hidden()

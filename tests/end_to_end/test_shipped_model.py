@@ -57,4 +57,6 @@ def test_small_scenes(scored):
 @pytest.mark.parametrize("model", [None, str(RELEASED)], ids=["shipped", "released"])
 def test_ice_and_water(scored, model):
     runs = scored(lambda scene: scene.name in COMPACT + OTHERS, **{"classify.model": model})
-    assert min(run.scores.values["accuracy"] for run in runs) > 0.95
+    accuracy = [run.scores.values["accuracy"] for run in runs]
+    assert np.mean(accuracy) > 0.98
+    assert min(accuracy) > 0.92

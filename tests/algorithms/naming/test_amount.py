@@ -42,9 +42,10 @@ def test_unresolved_floes_are_ice_whose_cover_grows_towards_the_pack():
 def test_resolved_floes_show_with_the_water_between():
     field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(SIZE, SIZE)), 7)
     floes = (field > 0) & (np.arange(SIZE) > 80)
-    surface, _, cover = layers(mixed(1.0 * floes))
-    assert np.mean((surface > 0) == floes) > 0.9
-    assert cover.mean() == pytest.approx(100 * floes.mean(), abs=8)
+    surface, _, cover = np.stack([layers(mixed(1.0 * floes, seed)) for seed in range(4)], 1)
+    assert np.mean((surface > 0) == floes) > 0.95
+    assert np.mean((surface > 0) == floes, (1, 2)).min() > 0.9
+    assert cover.mean() == pytest.approx(100 * floes.mean(), abs=4)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -141,8 +141,8 @@ def test_keys_read_and_pick_the_middle(page):
 
 def test_pointing_at_a_polygon_shows_its_egg_beside_the_map_s_ice(page, run, demo_files):
     egg = read_chart(demo_files.chart).polygons[4].egg.to_json()
-    with rasterio.open(run["files"]["surface"]) as file:
-        ice = (file.read(1)[150:300, 150:300] > 0).mean()
+    with rasterio.open(run["files"]["ice_cover"]) as file:
+        ice = file.read(1)[150:300, 150:300].mean() / 100
     page.mouse.move(*on_screen(page, 220, 220))
     assert page.inner_text(".inspector h3") == "Chart polygon 4"
     symbols = [text.replace("•", ".") for text in page.locator(".egg text").all_text_contents()]
